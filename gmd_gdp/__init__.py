@@ -8,12 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gmd_gdp.assess.screen import screen as screen
+    from gmd_gdp.assess.stress import stress as stress
     from gmd_gdp.drivers.mitigation.mitigate import mitigate as mitigate
-    from gmd_gdp.drivers.recovery import recover as recover
     from gmd_gdp.drivers.solve import build_model as build_model
     from gmd_gdp.drivers.solve import solve as solve
     from gmd_gdp.errors import InputError as InputError
     from gmd_gdp.errors import SolverError as SolverError
+    from gmd_gdp.exact.recovery import recover as recover
     from gmd_gdp.grid.grid import Grid as Grid
     from gmd_gdp.io.load import load as load
     from gmd_gdp.io.toml_case import save_case as save_case
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from gmd_gdp.results.plan import Plan as Plan
     from gmd_gdp.storm.ambiguity import Storm as Storm
     from gmd_gdp.study.compare import compare as compare
-    from gmd_gdp.study.screen import screen as screen
-    from gmd_gdp.study.stress import stress as stress
     from gmd_gdp.study.sweep import sweep as sweep
 
 _HOMES = {
@@ -40,11 +40,11 @@ _HOMES = {
     "load_plan": "results.file",
     "plot": "report.plots.draw",
     "mitigate": "drivers.mitigation.mitigate",
-    "recover": "drivers.recovery",
+    "recover": "exact.recovery",
     "save_case": "io.toml_case",
-    "screen": "study.screen",
+    "screen": "assess.screen",
     "solve": "drivers.solve",
-    "stress": "study.stress",
+    "stress": "assess.stress",
     "sweep": "study.sweep",
 }
 __all__ = sorted(_HOMES)

@@ -1,1 +1,1 @@
-"""The algorithms that turn a model into a plan."""
+"""Which topology next? The algorithms that turn a model into a plan."""

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.run import Candidate, Run
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import Options
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.dc_limits import overcurrent, overvoltage
@@ -95,9 +96,9 @@ def _cannot_stay_closed(problem: Problem) -> list[int]:
         Storm(0),
         Options(relaxation=problem.options.relaxation, switchable_branches=units),
     )
-    ac_side = AcSide(first_stage_model(free), free.options.formulation, lambda: False)
-    relaxed = ac_side.solve(
-        ac_side.states(Topology()) + 1e-6, np.zeros((1, 2)), np.zeros((0, 2)), precise=True
+    program = ConeProgram(first_stage_model(free), free.options.formulation, lambda: False)
+    relaxed = program.solve(
+        program.states(Topology()) + 1e-6, np.zeros((1, 2)), np.zeros((0, 2)), precise=True
     )
     if relaxed.bound < np.inf:
         return []

@@ -9,15 +9,12 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, Literal
 
-from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.plan import Effort, Plan, Progress, Status
-from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
-from gmd_gdp.storm.worst_case import Scenario
 
 log = logging.getLogger(__name__)
 
@@ -28,18 +25,6 @@ _REPORT_SECONDS = 0.2
 
 class OutOfTime(BaseException):
     """Unwinds a driver at the time limit. All that matters is in the `Run` by then."""
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """A topology with an operating point, priced over the whole support."""
-
-    topology: Topology
-    objective: float
-    point: OperatingPoint
-    costs: Costs
-    worst_case: tuple[Scenario, ...]
-    ac: AcSolution | None = None
 
 
 class Run:

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Unpack
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.evaluation import evaluate
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.start import keeps_limits, starting_topology
@@ -20,6 +18,8 @@ from gmd_gdp.model.equations import Term
 from gmd_gdp.model.formulation import formulations
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.evaluation import evaluate
 from gmd_gdp.results.options import ModelArguments, Options, SolveArguments, require_choice
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
@@ -135,20 +135,20 @@ def _price_intact_grid(run: Run) -> None:
     if keeps_limits(fixed, Topology()):
         with run.phase("first plan"):
             with run.interruptible():
-                ac_side = AcSide(first_stage_model(fixed), Options().formulation, run.is_late)
+                program = ConeProgram(first_stage_model(fixed), Options().formulation, run.is_late)
             amps = DcFlow(fixed.network, Topology()).effective_amps
-            run.offer(evaluate(ac_side, Topology(), amps, accuracy=1e-3).candidate)
+            run.offer(evaluate(program, Topology(), amps, accuracy=1e-3).candidate)
 
 
 def _drive(run: Run, extended: Term, first: Topology | None) -> None:
     options = run.problem.options
     wants_search = options.driver in ("auto", "search") and not _asks_for_general_solver(options)
     with run.phase("build"), run.interruptible():
-        ac_side, obstacle = _ac_side(run, extended, options.formulation if wants_search else None)
-    if wants_search and ac_side is not None:
+        program, obstacle = _program(run, extended, options.formulation if wants_search else None)
+    if wants_search and program is not None:
         from gmd_gdp.drivers.search.driver import search
 
-        search(run, ac_side, first, symmetric=extended is None)
+        search(run, program, first, symmetric=extended is None)
         return
     if options.driver == "search":
         raise InputError(f"The model is beyond the search: {obstacle}. Choose another driver.")
@@ -158,11 +158,13 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
         run.note(
             f"The driver {run.driver} was used, as the model is beyond the search: {obstacle}."
         )
-        ac_side, _ = _ac_side(run, extended, None)
-    _drive_general_solver(run, extended, ac_side, first)
+        program, _ = _program(run, extended, None)
+    _drive_general_solver(run, extended, program, first)
 
 
-def _ac_side(run: Run, extended: Term, formulation: str | None) -> tuple[AcSide | None, str | None]:
+def _program(
+    run: Run, extended: Term, formulation: str | None
+) -> tuple[ConeProgram | None, str | None]:
     """The model as a cone program, or why it is none. Fixed topologies need no one formulation."""
     if extended is None:
         model = first_stage_model(run.problem)
@@ -173,7 +175,7 @@ def _ac_side(run: Run, extended: Term, formulation: str | None) -> tuple[AcSide 
         remove_scenarios(model)
     run.check_time()
     try:
-        return AcSide(model, formulation or Options().formulation, run.is_late), None
+        return ConeProgram(model, formulation or Options().formulation, run.is_late), None
     except NotConicError as reason:
         return None, str(reason)
 
@@ -185,11 +187,11 @@ def _copy(extended: Term, run: Run) -> Term:
 
 
 def _drive_general_solver(
-    run: Run, extended: Term, ac_side: AcSide | None, first: Topology | None
+    run: Run, extended: Term, program: ConeProgram | None, first: Topology | None
 ) -> None:
-    from gmd_gdp.drivers.ccg import accelerated_ccg, plain_ccg
-    from gmd_gdp.drivers.monolithic import monolithic
-    from gmd_gdp.drivers.pricer import Pricer
+    from gmd_gdp.drivers.general.ccg import accelerated_ccg, plain_ccg
+    from gmd_gdp.drivers.general.monolithic import monolithic
+    from gmd_gdp.drivers.general.pricer import Pricer
     from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
 
     build, driver = full_model, monolithic
@@ -200,18 +202,18 @@ def _drive_general_solver(
         )
     with run.phase("build"), run.interruptible():
         model = build(run.problem) if extended is None else _copy(extended, run)
-    pricer = Pricer(run, ac_side, first)
+    pricer = Pricer(run, program, first)
     with run.until_late():
         driver(run, model, pricer)
     with run.phase("simplify"):
         run.offer(pricer.price(Topology()).candidate)
         undo_idle_actions(run, lambda topology, _: pricer.price(topology).candidate)
-        if ac_side is not None:
-            report_dc_voltage_limit(run, ac_side, [])
+        if program is not None:
+            report_dc_voltage_limit(run, program, [])
 
 
 def _recover(run: Run) -> None:
-    from gmd_gdp.drivers.recovery import ExactSolver
+    from gmd_gdp.exact.recovery import ExactSolver
 
     best, problem = run.best, run.problem
     if best is None:

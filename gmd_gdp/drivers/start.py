@@ -1,11 +1,11 @@
 """Plans that a run starts from: an earlier one, or the intact grid."""
 
-from gmd_gdp.drivers.points import breach, splits
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.points import breach, splits
 from gmd_gdp.results.plan import Plan
 
 

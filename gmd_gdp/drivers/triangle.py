@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.points import breach
-from gmd_gdp.drivers.run import Candidate, Run
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.points import breach
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import Array
 from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
@@ -41,8 +42,8 @@ def _best_corners(run: Run) -> Array:
     from gmd_gdp.drivers.search.exhaustive import is_exhaustible
 
     problem, storm = run.problem, run.problem.storm
-    ac_side = _ac_side(run, problem)
-    on_disc = _scout(run, ac_side)
+    program = _program(run, problem)
+    on_disc = _scout(run, program)
     starts = [np.arctan2(*storm.triangle.T[::-1])]
     if on_disc and len(on_disc.worst_case) == 3:
         starts.append(np.array([math.atan2(north, east) for east, north, _ in on_disc.worst_case]))
@@ -50,10 +51,10 @@ def _best_corners(run: Run) -> Array:
     rivals = [on_disc.topology if on_disc else Topology()]
     best, highest = storm.triangle, -math.inf
     for _ in range(_MOST_RIVALS):
-        corners = _hardest_corners(run, ac_side, rivals, starts)
+        corners = _hardest_corners(run, program, rivals, starts)
         if not is_exhaustible(problem):
             return corners
-        answer = _scout(run, _ac_side(run, _on_triangle(problem, corners)))
+        answer = _scout(run, _program(run, _on_triangle(problem, corners)))
         if answer is None or answer.objective > highest:
             best, highest = corners, answer.objective if answer else math.inf
         if answer is None or answer.topology in rivals:
@@ -67,18 +68,18 @@ def _on_triangle(problem: Problem, corners: Array) -> Problem:
     return Problem(problem.grid, storm, problem.options)
 
 
-def _ac_side(run: Run, problem: Problem) -> AcSide:
-    return AcSide(first_stage_model(problem), Options().formulation, run.is_late)
+def _program(run: Run, problem: Problem) -> ConeProgram:
+    return ConeProgram(first_stage_model(problem), Options().formulation, run.is_late)
 
 
-def _scout(run: Run, ac_side: AcSide) -> Candidate | None:
+def _scout(run: Run, program: ConeProgram) -> Candidate | None:
     """The best plan where the tree can be exhausted, and else the intact grid."""
     from gmd_gdp.drivers.search.engine import Search
     from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
 
-    scout = Run(ac_side.problem)
+    scout = Run(program.problem)
     scout.deadline = run.deadline
-    with Search(scout, ac_side) as search:
+    with Search(scout, program) as search:
         search.consider(Topology())
         if is_exhaustible(scout.problem):
             search.bound_root()
@@ -88,11 +89,11 @@ def _scout(run: Run, ac_side: AcSide) -> Candidate | None:
 
 
 def _hardest_corners(
-    run: Run, ac_side: AcSide, rivals: list[Topology], starts: list[Array]
+    run: Run, program: ConeProgram, rivals: list[Topology], starts: list[Array]
 ) -> Array:
     """The triangle on which the cheapest rival that keeps its dc limits costs most."""
     storm, network = run.problem.storm, run.problem.network
-    plans = [(ac_side.states(t), DcFlow(network, t)) for t in rivals]
+    plans = [(program.states(t), DcFlow(network, t)) for t in rivals]
 
     def value(angles: Array) -> float:
         corners = on_arc(storm.radius, angles)
@@ -102,7 +103,7 @@ def _hardest_corners(
         run.check_time()
         on_triangle = _on_triangle(run.problem, corners)
         costs = (
-            ac_side.solve(z, corners, flow.effective_amps, precise=True).bound
+            program.solve(z, corners, flow.effective_amps, precise=True).bound
             for z, flow in plans
             if breach(on_triangle, flow) is None
         )

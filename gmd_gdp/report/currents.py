@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from gmd_gdp.assess.tpl007 import COVERED_ABOVE_KV, EVENTS
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.gic import GicFlows
@@ -16,7 +17,6 @@ from gmd_gdp.report.blocks import (
     id_column,
 )
 from gmd_gdp.report.case import switched
-from gmd_gdp.study.tpl007 import COVERED_ABOVE_KV, EVENTS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gmd_gdp.drivers.root import root_bound
 from gmd_gdp.drivers.solve import require_applicable, solve
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.formulation import formulations as installed_formulations
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.root import root_bound
 from gmd_gdp.results.options import CHOICES, Options, require_choice
 from gmd_gdp.results.plan import Plan, relative_gap
 from gmd_gdp.storm.ambiguity import Storm

@@ -8,14 +8,14 @@ from brute_force import all_costs, allowed_topologies, topology_cost
 from random_grids import DRIVERS, FEW_SWITCHES, TRIANGLE, random_grid
 
 from gmd_gdp import InputError, Storm, mitigate, solve
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.evaluation import evaluate
-from gmd_gdp.drivers.local_ac import LocalAc, NoPointError
-from gmd_gdp.drivers.recovery import ExactSolver
+from gmd_gdp.exact.local_ac import LocalAc, NoPointError
+from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.evaluation import evaluate
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.verification import Verifier
 
@@ -37,7 +37,7 @@ def assert_holds(plan, least):
 def test_the_tight_bound_lies_between_the_papers_and_the_ac_cost(seed):
     grid = random_grid(seed)
     problem = Problem(grid, TRIANGLE, Options(relaxation="tight"))
-    side = AcSide(first_stage_model(problem), "hull", lambda: False)
+    side = ConeProgram(first_stage_model(problem), "hull", lambda: False)
     for topology, exact in ac_costs(seed).items():
         amps = DcFlow(problem.network, topology).effective_amps
         tight = evaluate(side, topology, amps, accuracy=1e-6)

@@ -69,7 +69,7 @@ def test_only_a_solvers_final_bound_is_a_proof(monkeypatch):
         on_progress(1e9, 1e9)  # as SCIP does while the node that it left is out of the tree
         return Outcome("time_limit", None, -math.inf, 1, "scip")
 
-    monkeypatch.setattr("gmd_gdp.drivers.master.solve_misocp", cut_short)
+    monkeypatch.setattr("gmd_gdp.drivers.general.master.solve_misocp", cut_short)
     plan = solve(GRID, TRIANGLE, driver="monolithic")
     assert plan.status == "time_limit"
     assert not plan.topology.actions

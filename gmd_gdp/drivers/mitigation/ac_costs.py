@@ -3,10 +3,11 @@
 import math
 import time
 
-from gmd_gdp.drivers.recovery import ExactSolver
-from gmd_gdp.drivers.run import Candidate, Run
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.start import keeps_limits
+from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import OperatingPoint
 
 _STRESS_SOLVES = 8

@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
-from gmd_gdp.drivers.run import Candidate, Run
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.islands import sole_feeders
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
 
 _FADING = 0.85

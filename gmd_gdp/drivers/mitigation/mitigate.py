@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Unpack
 
-from gmd_gdp.drivers.ac_side import AcSide
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.briefing import order_actions, stress_table
@@ -24,6 +23,7 @@ from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.envelopes import Envelopes
 from gmd_gdp.model.formulation import formulations
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan, Progress, Step, StressRow
 from gmd_gdp.solvers.conic import NotConicError
@@ -83,37 +83,37 @@ def mitigate(
 
 def _search(run: Run, costs: AcCosts) -> None:
     with run.phase("build"), run.interruptible():
-        ac_side, envelopes = _tight_side(run)
-    with Proof(run, ac_side, envelopes, costs) as proof, run.phase("search"):
+        program, envelopes = _tight_program(run)
+    with Proof(run, program, envelopes, costs) as proof, run.phase("search"):
         if is_exhaustible(run.problem):
             proof.consider(Topology())
             proof.bound_root()
             proof.close_gap()
         else:
             proof.bound_root()
-            _roam(run, costs, ac_side)
+            _roam(run, costs, program)
 
 
-def _tight_side(run: Run) -> tuple[AcSide, Envelopes]:
+def _tight_program(run: Run) -> tuple[ConeProgram, Envelopes]:
     formulation = run.problem.options.formulation
     model = first_stage_model(run.problem)
     envelopes = capacitor_envelopes(model)
     widest = envelopes.values(*envelopes.widest())
     try:
-        ac_side = AcSide(model, formulation, run.is_late, envelopes.data, widest)
+        program = ConeProgram(model, formulation, run.is_late, envelopes.data, widest)
     except NotConicError as reason:
         raise InputError(
             f"mitigate needs a cone program, and under {formulation} {reason}."
         ) from None
-    run.counts["constraints"], run.counts["variables"] = ac_side.shape
-    return ac_side, envelopes
+    run.counts["constraints"], run.counts["variables"] = program.shape
+    return program, envelopes
 
 
-def _roam(run: Run, costs: AcCosts, ac_side: AcSide) -> None:
+def _roam(run: Run, costs: AcCosts, program: ConeProgram) -> None:
     run.note(HEURISTIC)
-    topology = run.best.topology if run.best else find_feasible(run, ac_side.allows)
+    topology = run.best.topology if run.best else find_feasible(run, program.allows)
     if keeps_limits(run.problem, topology) and (here := costs.offer(topology)):
-        roam(AcGuide(run, costs, ac_side.rules, here))
+        roam(AcGuide(run, costs, program.rules, here))
 
 
 def _explain(run: Run, steps: list[Step] | None) -> None:

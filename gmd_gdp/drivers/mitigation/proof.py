@@ -8,17 +8,17 @@ import math
 
 import numpy as np
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.evaluation import likely_fields
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.regions import Region
-from gmd_gdp.drivers.mitigation.spatial import SpatialSearch
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import descend, twin_rules, whole_tree
 from gmd_gdp.drivers.search.tree import Leaves, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.envelopes import Envelopes
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.evaluation import likely_fields
+from gmd_gdp.relaxed.spatial import SpatialSearch
 from gmd_gdp.results.point import Array
 
 STAGES = 0.4, 0.2, 0.1, 0.045, 0.02, 0.009, 3e-3, 1e-3
@@ -41,8 +41,10 @@ class _TooWide(Exception):
 
 
 class Proof(Search):
-    def __init__(self, run: Run, ac_side: AcSide, envelopes: Envelopes, costs: AcCosts) -> None:
-        super().__init__(run, ac_side)
+    def __init__(
+        self, run: Run, program: ConeProgram, envelopes: Envelopes, costs: AcCosts
+    ) -> None:
+        super().__init__(run, program)
         self._costs, self._gap = costs, STAGES[0]
         self._region = self._whole = Region(envelopes, *envelopes.widest(), self.cuts)
         self._spatial: dict[Topology, SpatialSearch] = {}
@@ -86,8 +88,8 @@ class Proof(Search):
 
     def _blame_region(self, topology: Topology, amps: Array) -> None:
         """Would an honest capacitor put this topology above the level?"""
-        z, fields = self.ac_side.states(topology), likely_fields(self.problem, amps)
-        relaxed = self.ac_side.solve(z, fields, amps, values=self.values)
+        z, fields = self.program.states(topology), likely_fields(self.problem, amps)
+        relaxed = self.program.solve(z, fields, amps, values=self.values)
         if relaxed.bound < self.level < math.inf:
             needed = (self.level - relaxed.bound) / self.problem.options.shed_cost
             self._region.blame(relaxed.read, max(needed, _LEAST_INVENTED_PU))
@@ -112,7 +114,7 @@ class Proof(Search):
                 raise _TooWide
 
     def _check_work(self) -> None:
-        if self.ac_side.solves + self.extra_solves + self.run.counts["ac_solves"] > WORK_LIMIT:
+        if self.program.solves + self.extra_solves + self.run.counts["ac_solves"] > WORK_LIMIT:
             raise _WorkSpent
 
     def _refine(self) -> None:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import Cut
-from gmd_gdp.drivers.points import Reader
 from gmd_gdp.model.envelopes import Envelopes
 from gmd_gdp.model.equations import Term
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.relaxed.points import Reader
 from gmd_gdp.results.point import Array
 
 _WITNESSES = 3

@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.drivers.run import OutOfTime, Run
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible, twin_rules, whole_tree
 from gmd_gdp.drivers.search.shortlist import ConeGuide, roam
 from gmd_gdp.model.bounds import dc_drop_volts
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.cuts import Cut
 
 _MOST_SOLVES = 60
 
@@ -17,21 +17,21 @@ class _Settled(Exception):
     pass
 
 
-def report_dc_voltage_limit(run: Run, ac_side: AcSide, cuts: list[Cut]) -> None:
+def report_dc_voltage_limit(run: Run, program: ConeProgram, cuts: list[Cut]) -> None:
     """Search on with the limit lifted, until a cheaper plan shows or a small budget is spent."""
     problem, limit = run.problem, run.problem.options.dc_voltage_limit
     possible = dc_drop_volts(problem.storm.reach(problem.network.lengths_km))
     if problem.is_tight or possible <= limit or run.best is None or run.stopped:
         return
-    last_solve = ac_side.solves + _MOST_SOLVES
+    last_solve = program.solves + _MOST_SOLVES
 
     def stop_if_settled() -> None:
-        if lifted.objective < run.within(run.gap) or ac_side.solves > last_solve:
+        if lifted.objective < run.within(run.gap) or program.solves > last_solve:
             raise _Settled
 
     lifted = Run(problem.but(dc_voltage_limit=possible))
     lifted.best, lifted.deadline, lifted.on_check = run.best, run.deadline, stop_if_settled
-    with suppress(_Settled, OutOfTime), Search(lifted, ac_side) as engine:
+    with suppress(_Settled, OutOfTime), Search(lifted, program) as engine:
         engine.cuts += cuts
         if not cuts:
             engine.consider(run.best.topology)

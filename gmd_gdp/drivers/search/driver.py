@@ -1,6 +1,5 @@
 """The `search` driver: exhaustive where the tree is small enough, else over moving shortlists."""
 
-from gmd_gdp.drivers.ac_side import AcSide
 from gmd_gdp.drivers.finish import undo_idle_actions
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
@@ -8,13 +7,14 @@ from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, ConeGuide, find_feasible, roam
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.relaxed.cone_program import ConeProgram
 
 
-def search(run: Run, ac_side: AcSide, first: Topology | None, *, symmetric: bool) -> None:
+def search(run: Run, program: ConeProgram, first: Topology | None, *, symmetric: bool) -> None:
     """`symmetric`: no extension tells identical units apart, so one order of them is enough."""
     run.driver, run.solver = "search", "clarabel"
-    run.counts["constraints"], run.counts["variables"] = ac_side.shape
-    with Search(run, ac_side) as engine:
+    run.counts["constraints"], run.counts["variables"] = program.shape
+    with Search(run, program) as engine:
         with run.phase("search"), run.until_late():
             for topology in dict.fromkeys([first or Topology(), Topology()]):
                 engine.consider(topology)
@@ -27,8 +27,8 @@ def search(run: Run, ac_side: AcSide, first: Topology | None, *, symmetric: bool
             else:
                 run.note(HEURISTIC)
                 if run.best is None:
-                    engine.consider(find_feasible(run, ac_side.allows))
+                    engine.consider(find_feasible(run, program.allows))
                 roam(ConeGuide(engine))
         with run.phase("simplify"):
             undo_idle_actions(run, engine.price)
-            report_dc_voltage_limit(run, ac_side, engine.cuts)
+            report_dc_voltage_limit(run, program, engine.cuts)

@@ -8,15 +8,16 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.cuts import FORBIDDEN, Cut
-from gmd_gdp.drivers.evaluation import Evaluation, evaluate, likely_fields
-from gmd_gdp.drivers.points import breach
-from gmd_gdp.drivers.run import Candidate, Run
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.tree import Leaves, Subtree, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.cuts import FORBIDDEN, Cut
+from gmd_gdp.relaxed.evaluation import Evaluation, evaluate, likely_fields
+from gmd_gdp.relaxed.points import breach
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
 
 Item = TypeVar("Item")
@@ -37,14 +38,14 @@ class Search:
     """The cuts and verdicts of one run. Work is dealt to threads in fixed rounds, so the result
     does not depend on which finishes first."""
 
-    def __init__(self, run: Run, ac_side: AcSide) -> None:
-        self.run, self.ac_side, self.problem = run, ac_side, run.problem
+    def __init__(self, run: Run, program: ConeProgram) -> None:
+        self.run, self.program, self.problem = run, program, run.problem
         self._pool = ThreadPoolExecutor(run.threads)
         self._root_states: Array | None = None
         self._share = _FIRST_SHARE
         self.cuts: list[Cut] = []
         self.values: Array | None = None
-        """Of the AC side's further data, under which `cuts` hold."""
+        """Of the program's further data, under which `cuts` hold."""
         self.round_size = _NODES_PER_ROUND, _LEAVES_PER_ROUND
         self.extra_solves = 0
         self.judged: dict[Topology, float] = {}
@@ -57,13 +58,13 @@ class Search:
         if kind is KeyboardInterrupt:
             self.run.stopped = "interrupted"  # tells a long solve on another thread to end
         self._pool.shutdown()
-        self.run.counts["iterations"] = self.ac_side.solves + self.extra_solves
+        self.run.counts["iterations"] = self.program.solves + self.extra_solves
 
     def price(self, topology: Topology, most: float, lane: int = 0) -> Candidate | None:
         """None if the topology is not allowed, or is sure to cost more."""
-        z, flow = self.ac_side.states(topology), DcFlow(self.problem.network, topology)
+        z, flow = self.program.states(topology), DcFlow(self.problem.network, topology)
         too_dear = any(cut.at(z, flow.effective_amps) > most for cut in self.cuts[::-1])
-        if too_dear or not self.ac_side.allows(topology):
+        if too_dear or not self.program.allows(topology):
             return None
         return self.evaluate(topology, most, lane).candidate
 
@@ -72,7 +73,7 @@ class Search:
         if breach(self.problem, flow) is not None:
             return Evaluation(math.inf)
         amps, accuracy = flow.effective_amps, self.run.accuracy
-        return evaluate(self.ac_side, topology, amps, accuracy=accuracy, cutoff=cutoff, lane=lane)
+        return evaluate(self.program, topology, amps, accuracy=accuracy, cutoff=cutoff, lane=lane)
 
     @property
     def level(self) -> float:
@@ -87,22 +88,22 @@ class Search:
         """The continuous relaxation with no current bounds every topology."""
         no_current = np.zeros((len(self.problem.network.cores), 2))
         mean = np.array([self.problem.storm.mean or (0.0, 0.0)])
-        relaxed = self.ac_side.solve(None, mean, no_current)
+        relaxed = self.program.solve(None, mean, no_current)
         self.cuts.append(relaxed.cut)
         self.run.prove(relaxed.bound)
-        self._root_states = np.array([relaxed.read(x) for x in indicators(self.ac_side.model)])
+        self._root_states = np.array([relaxed.read(x) for x in indicators(self.program.model)])
 
     def consider(self, topology: Topology) -> None:
         """Judge one topology whatever the cuts say of it."""
         amps = DcFlow(self.problem.network, topology).effective_amps
-        if self.ac_side.allows(topology):
+        if self.program.allows(topology):
             self.conclude([(topology, amps)])
         self.run.check_time()
         self.cuts += self._cuts_at((topology, amps), 0)
 
     def exhaust(self, tree: Tree, rules: Sequence[Cut] = (), *, proves: bool = False) -> None:
         """Judge every leaf that might beat the cutoff. `proves`: the tree holds all topologies."""
-        tree.add([*self.ac_side.rules, *rules])
+        tree.add([*self.program.rules, *rules])
         parts, known = [tree.whole()], 0
 
         def explore(part: Subtree, _: int) -> tuple[Leaves, int, bool]:
@@ -134,7 +135,7 @@ class Search:
             self.cuts += cuts
             self._share += _SHARE_STEP if len(cuts) > 1 else -_SHARE_STEP
             self._share = min(max(self._share, _LEAST_SHARE), _MOST_SHARE)
-            if cuts[-1].at(self.ac_side.states(leaf[0]), leaf[1]) < self.cutoff:
+            if cuts[-1].at(self.program.states(leaf[0]), leaf[1]) < self.cutoff:
                 survivors.append(leaf)
         self.conclude(survivors)
 
@@ -176,7 +177,7 @@ class Search:
 
     def _cuts_at(self, leaf: tuple[Topology, Array], lane: int) -> list[Cut]:
         topology, amps = leaf
-        z = self.ac_side.states(topology)
+        z = self.program.states(topology)
         fields, cuts = likely_fields(self.problem, amps), []
         if self._root_states is not None:
             between = self._root_states + self._share * (z - self._root_states)
@@ -186,7 +187,7 @@ class Search:
         return cuts
 
     def _cut(self, z: Array, fields: Array, amps: Array, lane: int) -> Cut:
-        return self.ac_side.solve(
+        return self.program.solve(
             z.clip(_CLIP, 1 - _CLIP), fields, amps, lane=lane, values=self.values
         ).cut
 

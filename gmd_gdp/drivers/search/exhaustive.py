@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.cuts import Cut
 
 _MOST_SWITCHES = 48
 _MOST_BUDGETED_SWITCHES = 400
@@ -35,7 +35,7 @@ def descend(search: Search, rules: list[Cut]) -> None:
     problem, centre = search.problem, None
     while search.run.best is not None and search.run.best.topology != centre:
         centre = search.run.best.topology
-        z = search.ac_side.states(centre)
+        z = search.program.states(centre)
         nearby = Cut.requiring(2 - z.sum(), 2 * z - 1)
         search.exhaust(Tree(problem, problem.switches, Topology()), [*rules, nearby])
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.tight import bus_pair
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.results.point import Array
 
 Move = tuple[Switch, ...]

@@ -11,12 +11,12 @@ from typing import Protocol
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.moves import Move, Moves
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.results.point import Array
 
 HEURISTIC = (
@@ -58,7 +58,7 @@ class ConeGuide:
 
     def __init__(self, search: Search) -> None:
         self._search, self.run = search, search.run
-        self.rules, self.tried = search.ac_side.rules, search.judged
+        self.rules, self.tried = search.program.rules, search.judged
         self._own = self.centre, search.cuts[:]
 
     @property

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from gmd_gdp.drivers.cuts import Cut
 from gmd_gdp.drivers.search import kernel
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model import bounds
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.solvers.conic import Array, Indices
 from gmd_gdp.storm.support import on_arc
 

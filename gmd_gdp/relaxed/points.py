@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmd_gdp.drivers.run import Candidate
 from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import bounds
@@ -13,6 +12,7 @@ from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.second_stage import mccormick_floors
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array, OperatingPoint
 from gmd_gdp.results.pricing import exact_damage, point_costs
 from gmd_gdp.storm.damage import Damage

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmd_gdp.drivers.local_ac import LocalAc, LocalOptimum
-from gmd_gdp.drivers.losses import Losses
+from gmd_gdp.exact.local_ac import LocalAc, LocalOptimum
+from gmd_gdp.exact.losses import Losses
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import exact
 from gmd_gdp.model.equations import DOLLARS

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gmd_gdp.drivers.master import SOLVER_SHARE, Master
-from gmd_gdp.drivers.points import breach, relaxed_damage
-from gmd_gdp.drivers.pricer import Pricer, current_value
+from gmd_gdp.drivers.general.master import SOLVER_SHARE, Master
+from gmd_gdp.drivers.general.pricer import Pricer, current_value
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import SolverError
 from gmd_gdp.grid.topology import Switch, Topology
@@ -15,6 +14,7 @@ from gmd_gdp.model.kkt import worst_field_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.tight import bus_pair
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.points import breach, relaxed_damage
 from gmd_gdp.results.point import Array
 from gmd_gdp.solvers.general import solve_misocp
 from gmd_gdp.storm.ambiguity import Storm
@@ -48,7 +48,7 @@ def accelerated_ccg(run: Run, model: Term, pricer: Pricer) -> None:
     loose until a master finds nothing new.
     """
     _add_fields(model, run.problem.storm.triangle)
-    if pricer.ac_side is not None:
+    if pricer.program is not None:
         with run.phase("warm start"):
             _flip_while_better(run, pricer)
         if run.best is not None:

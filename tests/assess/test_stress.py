@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from ac_grids import ac_grid, held, link
 
-from gmd_gdp.drivers.stress import StressSolver, stress_topology
+from gmd_gdp.assess.stress import stress
 from gmd_gdp.errors import InputError
+from gmd_gdp.exact.stress import StressSolver, stress_topology
 from gmd_gdp.grid.equipment import Cost
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.io.load import load
@@ -14,7 +15,6 @@ from gmd_gdp.physics.gic import gic
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.study.stress import stress
 
 CALM = (0, 0)
 LOAD = {"load_mw": 150, "load_mvar": 40}

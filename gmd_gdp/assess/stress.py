@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Sequence
 
-from gmd_gdp.drivers.stress import stress_topology
 from gmd_gdp.errors import InputError
+from gmd_gdp.exact.stress import stress_topology
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.gic import checked_field

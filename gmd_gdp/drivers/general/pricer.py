@@ -2,14 +2,14 @@
 
 import math
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.evaluation import Evaluation, evaluate
-from gmd_gdp.drivers.points import Reader, breach, priced, relaxed_damage, splits
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.evaluation import Evaluation, evaluate
+from gmd_gdp.relaxed.points import Reader, breach, priced, relaxed_damage, splits
 from gmd_gdp.solvers.general import solve_misocp
 
 
@@ -25,15 +25,15 @@ def current_value(variable: Term) -> float:
 class Pricer:
     """By cone programs; or, for an extension that is none, by the general solver on `master`."""
 
-    def __init__(self, run: Run, ac_side: AcSide | None, first: Topology | None) -> None:
-        self.run, self.ac_side = run, ac_side
+    def __init__(self, run: Run, program: ConeProgram | None, first: Topology | None) -> None:
+        self.run, self.program = run, program
         self.master: Term = None
         self._known: dict[Topology, Evaluation] = {}
-        if first is not None and ac_side is not None:
+        if first is not None and program is not None:
             run.offer(self.price(first).candidate)
 
     def price(self, topology: Topology) -> Evaluation:
-        if topology not in self._known or self.ac_side is None:
+        if topology not in self._known or self.program is None:
             self._known[topology] = self._evaluate(topology)
         return self._known[topology]
 
@@ -44,11 +44,11 @@ class Pricer:
             return Evaluation(math.inf, fields=field[None])
         if splits(problem, topology):
             return Evaluation(math.inf)
-        if self.ac_side is None:
+        if self.program is None:
             return self._with_general_solver(topology, flow)
-        if not self.ac_side.allows(topology):
+        if not self.program.allows(topology):
             return Evaluation(math.inf)
-        return evaluate(self.ac_side, topology, flow.effective_amps, accuracy=self.run.accuracy)
+        return evaluate(self.program, topology, flow.effective_amps, accuracy=self.run.accuracy)
 
     def _with_general_solver(self, topology: Topology, flow: DcFlow) -> Evaluation:
         model, options = self.master, self.run.problem.options

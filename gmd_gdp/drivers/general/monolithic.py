@@ -1,7 +1,7 @@
 """One program with a scenario at every vertex: Proposition 4 for a triangle, else Proposition 1."""
 
-from gmd_gdp.drivers.master import SOLVER_SHARE, Master
-from gmd_gdp.drivers.pricer import Pricer
+from gmd_gdp.drivers.general.master import SOLVER_SHARE, Master
+from gmd_gdp.drivers.general.pricer import Pricer
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.model.equations import Term
 

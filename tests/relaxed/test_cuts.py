@@ -11,14 +11,14 @@ from brute_force import all_costs, allowed_topologies
 from random_grids import TRIANGLE, random_grid
 
 from gmd_gdp import Storm
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.evaluation import evaluate
 from gmd_gdp.drivers.search.moves import Moves
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.evaluation import evaluate
 from gmd_gdp.results.options import Options
 
 
@@ -34,13 +34,13 @@ def amps_of(problem, topology):
 def test_no_cut_exceeds_the_cost_of_any_topology(seed, storm, formulation, relaxation):
     grid = random_grid(seed)
     problem = Problem(grid, storm, Options(relaxation=relaxation))
-    side = AcSide(first_stage_model(problem), formulation, lambda: False)
+    side = ConeProgram(first_stage_model(problem), formulation, lambda: False)
     amps = {topology: amps_of(problem, topology) for topology in allowed_topologies(grid)}
     if relaxation == "paper":
         costs = all_costs(grid, storm)
     else:
         # The hull's cones vanish with an open branch, which gives a more accurate cost.
-        hull = AcSide(first_stage_model(problem), "hull", lambda: False)
+        hull = ConeProgram(first_stage_model(problem), "hull", lambda: False)
         found = {t: evaluate(hull, t, amps[t], accuracy=1e-6).candidate for t in amps}
         costs = {t: priced.objective if priced else math.inf for t, priced in found.items()}
     for source in list(amps)[::3]:

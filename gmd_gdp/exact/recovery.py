@@ -4,11 +4,11 @@ import logging
 import math
 from weakref import WeakKeyDictionary
 
-from gmd_gdp.drivers.local_ac import NoPointError
-from gmd_gdp.drivers.losses import Losses
-from gmd_gdp.drivers.scenario_ac import LossPrices, ScenarioAc, Solved, WarmStart
-from gmd_gdp.drivers.switch_prices import switch_prices
 from gmd_gdp.errors import InputError
+from gmd_gdp.exact.local_ac import NoPointError
+from gmd_gdp.exact.losses import Losses
+from gmd_gdp.exact.scenario_ac import LossPrices, ScenarioAc, Solved, WarmStart
+from gmd_gdp.exact.switch_prices import switch_prices
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem

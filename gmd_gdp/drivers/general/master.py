@@ -5,13 +5,13 @@ import math
 from pyomo.core import Block, Constraint, Var
 from pyomo.gdp import Disjunct
 
-from gmd_gdp.drivers.points import Reader
-from gmd_gdp.drivers.pricer import Pricer, current_value, topology_of
+from gmd_gdp.drivers.general.pricer import Pricer, current_value, topology_of
 from gmd_gdp.drivers.run import OutOfTime, Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.switching import set_topology
+from gmd_gdp.relaxed.points import Reader
 from gmd_gdp.solvers.general import solve_misocp
 
 SOLVER_SHARE = 0.7
@@ -47,7 +47,7 @@ class Master:
                 warm_start=warm and run.best is not None,
                 precise=self.is_precise,
                 on_progress=lambda _, bound: run.show_bound(DOLLARS * bound),
-                on_incumbent=self._on_incumbent if self._pricer.ac_side else None,
+                on_incumbent=self._on_incumbent if self._pricer.program else None,
             )
         run.solver = outcome.solver
         run.note(*outcome.notes)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gmd_gdp.drivers.local_ac import LocalAc, NoPointError
-from gmd_gdp.drivers.losses import Losses
+from gmd_gdp.exact.local_ac import LocalAc, NoPointError
+from gmd_gdp.exact.losses import Losses
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.exact import stress_model

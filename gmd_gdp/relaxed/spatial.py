@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gmd_gdp.drivers.evaluation import distinct, likely_fields
-from gmd_gdp.drivers.points import priced, relaxed_damage
-from gmd_gdp.drivers.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import add_open_scenario, first_stage_model
 from gmd_gdp.model.envelopes import Envelopes, add_cost_ceiling, clique_matrices, split_box
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.evaluation import distinct, likely_fields
+from gmd_gdp.relaxed.points import priced, relaxed_damage
+from gmd_gdp.relaxed.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.results.point import Array, OperatingPoint
 from gmd_gdp.results.pricing import action_cost
 from gmd_gdp.solvers.clarabel import ConeSolution

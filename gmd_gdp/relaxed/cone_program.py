@@ -7,9 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gmd_gdp.drivers.cuts import FORBIDDEN, Cut
-from gmd_gdp.drivers.points import Reader, splits
-from gmd_gdp.drivers.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.bounds import KILO
 from gmd_gdp.model.build import add_open_scenario
@@ -17,6 +14,9 @@ from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.limits import remove_connectivity
 from gmd_gdp.model.switching import indicators, normal_state
+from gmd_gdp.relaxed.cuts import FORBIDDEN, Cut
+from gmd_gdp.relaxed.points import Reader, splits
+from gmd_gdp.relaxed.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.solvers.clarabel import ConeSolution, ConeSolver
 from gmd_gdp.solvers.conic import Array, Indices, NotConicError
 from gmd_gdp.solvers.presolve import ONE
@@ -41,7 +41,7 @@ class Relaxed:
     """How much each field's currents cost."""
 
 
-class AcSide:
+class ConeProgram:
     """Takes over a first-stage model. Threads may solve at once if each names its own lane."""
 
     def __init__(

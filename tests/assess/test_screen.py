@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gmd_gdp.assess import tpl007
+from gmd_gdp.assess.screen import screen
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.load import load
 from gmd_gdp.physics.gic import gic
-from gmd_gdp.study import tpl007
-from gmd_gdp.study.screen import screen
 
 
 def test_the_worst_direction_is_that_of_a_scan():

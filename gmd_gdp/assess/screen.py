@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any, cast
 
+from gmd_gdp.assess import tpl007
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
-from gmd_gdp.study import tpl007
 
 if TYPE_CHECKING:
     import pandas as pd

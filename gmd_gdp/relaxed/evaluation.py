@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gmd_gdp.drivers.ac_side import AcSide
-from gmd_gdp.drivers.cuts import Cut
-from gmd_gdp.drivers.points import priced, relaxed_damage
-from gmd_gdp.drivers.run import Candidate
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.relaxed.points import priced, relaxed_damage
+from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
 from gmd_gdp.storm.support import on_arc
 
@@ -33,7 +33,7 @@ class Evaluation:
 
 
 def evaluate(
-    ac_side: AcSide,
+    program: ConeProgram,
     topology: Topology,
     amps: Array,
     *,
@@ -42,20 +42,20 @@ def evaluate(
     lane: int = 0,
 ) -> Evaluation:
     """Column-and-constraint generation at a fixed topology, to a relative accuracy."""
-    problem, result = ac_side.problem, Evaluation()
-    z, fields = ac_side.states(topology), likely_fields(problem, amps)
+    problem, result = program.problem, Evaluation()
+    z, fields = program.states(topology), likely_fields(problem, amps)
     for _ in range(_MOST_ROUNDS):
-        relaxed = ac_side.solve(z, fields, amps, lane=lane, precise=True)
+        relaxed = program.solve(z, fields, amps, lane=lane, precise=True)
         result.cuts, result.bound = [relaxed.cut], max(result.bound, relaxed.bound)
         result.fields = fields[relaxed.weights > 1e-4 * relaxed.weights.max()]
         if relaxed.objective is None or result.bound >= cutoff:
             break
-        damage = relaxed_damage(ac_side.model, relaxed.read, amps)
-        found = priced(ac_side.model, relaxed.read, relaxed.objective, topology, damage)
+        damage = relaxed_damage(program.model, relaxed.read, amps)
+        found = priced(program.model, relaxed.read, relaxed.objective, topology, damage)
         if result.candidate is None or found.objective < result.candidate.objective:
             result.candidate = found
         is_close = found.objective - relaxed.objective <= accuracy * max(abs(found.objective), 1)
-        if is_close or ac_side.is_late():
+        if is_close or program.is_late():
             break
         worst = np.array([scenario[:2] for scenario in found.worst_case])
         grown = distinct(np.vstack([fields, worst, _peaks(problem, damage.excess)]))

@@ -1,0 +1,1 @@
+"""The drivers that hand a MISOCP to a general solver."""

@@ -1,0 +1,1 @@
+"""What does this topology really cost? Local solves by Ipopt, each verified."""

@@ -1,0 +1,1 @@
+"""What does this topology cost at least? Cone programs, cuts and spatial branching."""

@@ -1,0 +1,19 @@
+"""What a driver offers as a plan."""
+
+from dataclasses import dataclass
+
+from gmd_gdp.grid.topology import Topology
+from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
+from gmd_gdp.storm.worst_case import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A topology with an operating point, priced over the whole support."""
+
+    topology: Topology
+    objective: float
+    point: OperatingPoint
+    costs: Costs
+    worst_case: tuple[Scenario, ...]
+    ac: AcSolution | None = None
