@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.stress import stress_topology
+from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.gic import checked_field
@@ -34,4 +34,4 @@ def stress(
         )
     if shed_cost is not None:
         options = dataclasses.replace(options, shed_cost=shed_cost)
-    return stress_topology(grid, topology, checked_field(field), options)
+    return StressSolver(grid, options).solve(topology, checked_field(field))

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+from importlib import import_module
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -22,7 +23,7 @@ def main() -> None:
     try:
         from gmd_gdp.cli.process import run_as_process
 
-        code = run_as_process(sys.argv[1:])
+        code = run_as_process(lambda: import_module("gmd_gdp.cli.app").run(sys.argv[1:]))
     except KeyboardInterrupt:  # before anything had begun
         code = 1
     codes.append(code)

@@ -59,7 +59,7 @@ def gic(
       gmd-gdp gic grid.raw --gic grid.gic --field 1 0 --csv currents.csv
     """
     from gmd_gdp.report.currents import gic_report
-    from gmd_gdp.results.file import gic_to_dict
+    from gmd_gdp.results.writing import gic_to_dict
 
     voice.begin()
     tables = "transformers", "lines", "substations", "buses"
@@ -95,7 +95,7 @@ def stress(
       gmd-gdp stress epri21 --field 0 0 --plan plan.json
     """
     from gmd_gdp.report.operation import stress_report
-    from gmd_gdp.results.file import stress_to_dict
+    from gmd_gdp.results.writing import stress_to_dict
 
     voice.begin()
     outputs = files.checked(("buses", "generators"), [*reading.files(case), plan])
@@ -151,7 +151,7 @@ def screen(
       gmd-gdp screen epri21 --alpha 1 --beta 1 --plan plan.json --csv screen.csv
     """
     from gmd_gdp.report.currents import screen_report
-    from gmd_gdp.results.file import table_to_dict
+    from gmd_gdp.results.writing import table_to_dict
 
     voice.begin()
     outputs = files.checked(["transformers"], [*reading.files(case), switching.plan])

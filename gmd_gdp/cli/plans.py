@@ -157,11 +157,7 @@ class _Job:
     def _deliver(self, plan: "Plan", outputs: Outputs, keeper: Keeper) -> None:
         from gmd_gdp.report.frames import plan_frames
         from gmd_gdp.report.plan import plan_report
-
-        def document() -> dict[str, Any]:
-            from gmd_gdp.results.file import plan_to_dict
-
-            return plan_to_dict(plan)
+        from gmd_gdp.results.plan import plan_to_dict
 
         if plan.objective is None:
             keeper.restore()
@@ -170,7 +166,7 @@ class _Job:
             tell(f"{outputs.out} is left as it was: this run found nothing better to put there.")
             outputs = outputs._replace(out=None)
         try:
-            written = outputs.write(document, lambda: plan_frames(plan), plan)
+            written = outputs.write(lambda: plan_to_dict(plan), lambda: plan_frames(plan), plan)
         finally:  # a file that fails must not cost the user the answer
             self._voice.show(plan_report(plan))
         self._voice.saved(written)

@@ -6,22 +6,20 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 _RETRY_SECONDS = 0.05
 _pressed = threading.Event()
 
 
-def run_as_process(arguments: Sequence[str]) -> int:
+def run_as_process(command: Callable[[], int]) -> int:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
         sys.unraisablehook = _repeat_lost_interrupt
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    from gmd_gdp.cli.app import run
-
-    code = run(arguments)
+    code = command()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for stream in filter(None, (sys.stdout, sys.stderr)):
         try:

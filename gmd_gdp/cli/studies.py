@@ -47,7 +47,7 @@ def compare(
       gmd-gdp compare b4gic --radius 9 --relaxation paper --relaxation tight
     """
     from gmd_gdp.report.studies import compare_report
-    from gmd_gdp.results.file import table_to_dict
+    from gmd_gdp.results.writing import table_to_dict
 
     voice.begin()
     options = terms.arguments() | method.arguments()

@@ -35,7 +35,8 @@ def build_model(grid: Grid, storm: Storm, **options: Unpack[ModelArguments]) -> 
 
     It has a scenario at each vertex of a polygon, or at three starting fields of the disc.
     """
-    _require_model_arguments(options)
+    for name in options:
+        require_choice("option of build_model", name, ModelArguments.__annotations__)
     model = full_model(with_triangle_chosen(Run(Problem(grid, storm, Options.of(options)))))
     model.asked_storm = storm
     extension.seal(model)
@@ -122,11 +123,6 @@ def _problem(grid: Grid, storm: Storm, model: Term, options: dict[str, object]) 
         if getattr(merged, name) != value:
             raise InputError(f"The model was built with {name}={value!r}. Give it to build_model.")
     return Problem(grid, built.storm, merged)
-
-
-def _require_model_arguments(options: ModelArguments) -> None:
-    for name in options:
-        require_choice("option of build_model", name, ModelArguments.__annotations__)
 
 
 def _price_intact_grid(run: Run) -> None:

@@ -3,9 +3,10 @@
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.points import breach, splits
+from gmd_gdp.relaxed.points import breach
 from gmd_gdp.results.plan import Plan
 
 
@@ -38,19 +39,3 @@ def keeps_limits(problem: Problem, topology: Topology) -> bool:
     """All the model's limits on a topology, for a plan that is wanted with no model at hand."""
     flow = DcFlow(problem.network, topology)
     return keeps_rules(problem, topology) and breach(problem, flow) is None
-
-
-def keeps_rules(problem: Problem, topology: Topology) -> bool:
-    options, opened = problem.options, set(topology.open_branches)
-    stranded = (
-        {branch.switch for branch in branches} <= opened
-        for generator in problem.grid.live_generators
-        if generator.id not in topology.off_generators
-        and (branches := problem.branches_at[generator.bus])
-    )
-    return not (
-        (options.max_switches is not None and len(opened) > options.max_switches)
-        or len(topology.blocked_substations) > options.max_blockers
-        or any(stranded)
-        or splits(problem, topology)
-    )

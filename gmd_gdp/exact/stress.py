@@ -51,15 +51,3 @@ class StressSolver:
             mismatch_pu=optimum.mismatch_pu,
             message=losses.overload() or "",
         )
-
-
-def stress_topology(
-    grid: Grid,
-    topology: Topology,
-    field: Field,
-    options: Options,
-    start: OperatingPoint | None = None,
-    deadline: float | None = None,
-) -> AcSolution:
-    """One solve of a `StressSolver`."""
-    return StressSolver(grid, options).solve(topology, field, start, deadline)

@@ -1,23 +1,28 @@
 """The parts into which a topology splits the AC network."""
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 
 
 def islands(grid: Grid, topology: Topology) -> list[list[int]]:
     """The bus ids of each AC island, the largest island first."""
-    import networkx as nx
+    parts: dict[int, list[int]] = {}
+    for bus, label in zip(grid.live_buses, island_labels(grid, topology), strict=True):
+        parts.setdefault(label, []).append(bus.id)
+    return sorted(map(sorted, parts.values()), key=lambda buses: (-len(buses), buses[0]))
 
-    opened = set(topology.open_branches)
-    graph: nx.Graph[int] = nx.Graph()
-    graph.add_nodes_from(bus.id for bus in grid.live_buses)
-    graph.add_edges_from(
-        (branch.from_bus, branch.to_bus)
-        for branch in grid.live_branches
-        if branch.switch not in opened
-    )
-    parts = (sorted(part) for part in nx.connected_components(graph))
-    return sorted(parts, key=lambda buses: (-len(buses), buses[0]))
+
+def island_labels(grid: Grid, topology: Topology) -> list[int]:
+    """For each of `live_buses`, the number of its island."""
+    opened, row = set(topology.open_branches), {b.id: i for i, b in enumerate(grid.live_buses)}
+    closed = [branch for branch in grid.live_branches if branch.switch not in opened]
+    ends = np.array([(row[b.from_bus], row[b.to_bus]) for b in closed], int).reshape(-1, 2)
+    links = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(row),) * 2)
+    return [int(label) for label in connected_components(links, directed=False)[1]]
 
 
 def sole_feeders(grid: Grid, topology: Topology) -> dict[int, float]:

@@ -6,14 +6,12 @@ from dataclasses import fields
 from functools import cache
 from itertools import pairwise
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.equipment import Branch, Bus, Cost, Generator, GroundPath, Substation, Winding
 from gmd_gdp.grid.faults import Fault, GridError, fault_list, some_of
-
-if TYPE_CHECKING:
-    from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.inventory import Inventory
 
 MAX_BUSES = 1_000_000
 LARGEST = 1e15
@@ -30,7 +28,7 @@ _CONNECTIONS = get_args(get_type_hints(Winding)["connection"])
 _BRANCH_KINDS = get_args(get_type_hints(Branch)["kind"])
 
 
-def validate(grid: "Grid") -> None:
+def validate(grid: Inventory) -> None:
     """Raise `GridError` with every fault of the grid."""
     require_bus_count(len(grid.buses))
     if faults := list(_Inspection(grid).faults()):
@@ -43,7 +41,7 @@ def require_bus_count(count: int) -> None:
         raise GridError([Fault(message)])
 
 
-def require_gic_data(grid: "Grid") -> None:
+def require_gic_data(grid: Inventory) -> None:
     """Refuse a grid whose currents under a nonzero field cannot be known."""
     name = grid.name or "The grid"
     lines = [branch for branch in grid.live_branches if branch.dc_ohms is not None]
@@ -69,7 +67,7 @@ def require_gic_data(grid: "Grid") -> None:
         raise InputError(fault_list(messages))
 
 
-def _unplaced_buses(grid: "Grid", lines: list[Branch]) -> set[int]:
+def _unplaced_buses(grid: Inventory, lines: list[Branch]) -> set[int]:
     placed = {site.id for site in grid.substations if site.latitude is not None}
     unplaced: set[int] = set()
     for line in lines:
@@ -83,7 +81,7 @@ def _unplaced_buses(grid: "Grid", lines: list[Branch]) -> set[int]:
 class _Inspection:
     """Each check yields the causes of what is wrong with one piece of equipment."""
 
-    def __init__(self, grid: "Grid") -> None:
+    def __init__(self, grid: Inventory) -> None:
         self.grid = grid
         self.buses = {bus.id: bus for bus in grid.buses}
         self.sites = {site.id: site for site in grid.substations}

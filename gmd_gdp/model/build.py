@@ -30,8 +30,7 @@ def first_stage_model(problem: Problem) -> Term:
     add_branches(model)
     first_stage.add_power_balance(model)
     first_stage.add_first_stage_cost(model)
-    limits.add_generators_need_a_branch(model)
-    limits.add_action_budgets(model)
+    limits.add_budgets(model)
     if problem.options.keep_connected:
         limits.add_connectivity(model)
     if problem.is_tight:

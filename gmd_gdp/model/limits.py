@@ -1,33 +1,62 @@
 """The logic that ties switches together: the paper's (2n), and operators' limits."""
 
-from pyomo.core import Any, Block, LogicalConstraint, Var, atmost, lor
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pyomo.core import Any, Block, LogicalConstraint, Var, atmost
 
 from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.switching import operated_state, require
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.model.switching import STATES, normal_state, operated_state, require
 
 
-def add_generators_need_a_branch(model: Term) -> None:
-    """(2n): a generator stops if every branch at its bus is open."""
-    problem = model.problem
-    model.needs_a_branch = LogicalConstraint(Any)
+class Budget(NamedTuple):
+    """At most this many of the switches are in the listed states; True is operated."""
+
+    name: str
+    key: int | str
+    most: int
+    states: dict[Switch, bool]
+
+
+def budgets(problem: Problem) -> Iterator[Budget]:
+    """(2n), that a generator stops if every branch at its bus is open; then the operator's caps."""
     for generator in problem.grid.live_generators:
         branches = problem.branches_at[generator.bus]
         if branches and all(map(problem.may_open, branches)):
-            ways = [model.closed[e].indicator_var for e in sorted({b.switch for b in branches})]
-            if problem.may_operate(Switch("generator", generator.id)):
-                ways.append(model.stopped[generator.id].indicator_var)
-            model.needs_a_branch[generator.id] = lor(*ways)
+            stranded = {Switch("branch", e): True for e in sorted(b.switch for b in branches)}
+            if problem.may_operate(unit := Switch("generator", generator.id)):
+                stranded[unit] = False
+            yield Budget("needs_a_branch", generator.id, len(stranded) - 1, stranded)
+    options = problem.options
+    for kind, most in ("branch", options.max_switches), ("blocker", options.max_blockers):
+        operated = {switch: True for switch in problem.switches if switch.kind == kind}
+        if most is not None and most < len(operated):
+            yield Budget("action_budget", STATES[kind][1], most, operated)
 
 
-def add_action_budgets(model: Term) -> None:
-    options = model.problem.options
-    model.action_budget = LogicalConstraint(Any)
-    for states, most in ((model.open, options.max_switches), (model.blocked, options.max_blockers)):
-        if most is not None and most < len(states):
-            operated = [state.indicator_var for state in states.values()]
-            model.action_budget[states.name] = atmost(most, operated)
+def add_budgets(model: Term) -> None:
+    model.needs_a_branch, model.action_budget = LogicalConstraint(Any), LogicalConstraint(Any)
+    for name, key, most, states in budgets(model.problem):
+        sides = [(operated_state if on else normal_state)(model, s) for s, on in states.items()]
+        model.component(name)[key] = atmost(most, [side.indicator_var for side in sides])
+
+
+def keeps_rules(problem: Problem, topology: Topology) -> bool:
+    """The same budgets, and connectivity, for a plan that is judged with no model at hand."""
+    return not splits(problem, topology) and all(
+        sum((switch in topology.actions) == on for switch, on in states.items()) <= most
+        for _, _, most, states in budgets(problem)
+    )
+
+
+def splits(problem: Problem, topology: Topology) -> bool:
+    """Whether the topology parts a grid that is to be kept connected."""
+    if not problem.options.keep_connected:
+        return False
+    return len(islands(problem.grid, topology)) > len(islands(problem.grid, Topology()))
 
 
 def add_connectivity(model: Term) -> None:

@@ -1,12 +1,10 @@
 """The operating limits of the AC network, checked at a given point."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.ac import AcFlow, AcNetwork, Complex
-
-Array = NDArray[np.float64]
+from gmd_gdp.physics.dc_flow import Array
 
 TOLERANCE_PU = 1e-6
 """For power balance and for every limit; radians for angles."""

@@ -12,14 +12,14 @@ from gmd_gdp.model.bounds import KILO
 from gmd_gdp.model.build import add_open_scenario
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
-from gmd_gdp.model.limits import remove_connectivity
+from gmd_gdp.model.limits import remove_connectivity, splits
 from gmd_gdp.model.switching import indicators, normal_state
 from gmd_gdp.relaxed.cuts import FORBIDDEN, Cut
-from gmd_gdp.relaxed.points import Reader, splits
 from gmd_gdp.relaxed.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.solvers.clarabel import ConeSolution, ConeSolver
 from gmd_gdp.solvers.conic import Array, Indices, NotConicError
 from gmd_gdp.solvers.presolve import ONE
+from gmd_gdp.solvers.request import Reader
 
 NO_DATA: Array = np.zeros(0)
 _NEGLIGIBLE_DOLLARS_PER_AMP = 1e-5

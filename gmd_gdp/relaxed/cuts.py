@@ -56,8 +56,3 @@ class Cut:
         """The constant of the cut with no current anywhere."""
         offset, low, high = self.groups.T
         return self.constant + float(np.minimum(low * offset, high * offset).sum())
-
-    @property
-    def least(self) -> float:
-        """A bound for all topologies."""
-        return self.calm_constant + float(self.per_switch.clip(None, 0).sum())

@@ -1,11 +1,10 @@
 """From the values of a relaxation's variables to a priced operating point."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import bounds
 from gmd_gdp.model.equations import DOLLARS, Term
@@ -15,12 +14,10 @@ from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array, OperatingPoint
 from gmd_gdp.results.pricing import exact_damage, point_costs
+from gmd_gdp.solvers.request import Reader
 from gmd_gdp.storm.damage import Damage
 from gmd_gdp.storm.dc_limits import overcurrent, overvoltage
 from gmd_gdp.storm.worst_case import worst_case
-
-Reader = Callable[[Term], float]
-"""A Pyomo variable's value in one solution."""
 
 
 def breach(problem: Problem, flow: DcFlow) -> Array | None:
@@ -30,13 +27,6 @@ def breach(problem: Problem, flow: DcFlow) -> Array | None:
         limit = problem.options.dc_voltage_limit
         return overvoltage(problem.storm, flow, problem.limited_edges, limit)
     return field
-
-
-def splits(problem: Problem, topology: Topology) -> bool:
-    """Whether the topology parts a grid that is to be kept connected."""
-    if not problem.options.keep_connected:
-        return False
-    return len(islands(problem.grid, topology)) > len(islands(problem.grid, Topology()))
 
 
 def relaxed_damage(model: Term, read: Reader, amps: Array) -> Damage:

@@ -2,12 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-
 from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.islands import island_labels
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.plan import Plan
@@ -70,7 +67,7 @@ def new_islands(grid: Grid, topology: Topology) -> list[list[int]]:
     """The buses of each part that the topology splits off from the bulk of an intact island."""
     if not topology.open_branches:
         return []
-    before, after = _island_labels(grid, Topology()), _island_labels(grid, topology)
+    before, after = island_labels(grid, Topology()), island_labels(grid, topology)
     stars = _star_points(grid)
     parts: dict[int, dict[int, list[int]]] = {}
     for bus, whole, part in zip(grid.live_buses, before, after, strict=True):
@@ -85,12 +82,3 @@ def _star_points(grid: Grid) -> set[int]:
     legs = ((leg, grid.branch(leg.switch)) for leg in grid.branches if leg.part_of is not None)
     shared = ({a.from_bus, a.to_bus} & {b.from_bus, b.to_bus} for a, b in legs)
     return {bus for buses in shared if len(buses) == 1 for bus in buses}
-
-
-def _island_labels(grid: Grid, topology: Topology) -> list[int]:
-    """By SciPy, which is loaded by now: importing networkx would slow a short solve by a tenth."""
-    opened, row = set(topology.open_branches), {b.id: i for i, b in enumerate(grid.live_buses)}
-    closed = [branch for branch in grid.live_branches if branch.switch not in opened]
-    ends = np.array([(row[b.from_bus], row[b.to_bus]) for b in closed], int).reshape(-1, 2)
-    links = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(row),) * 2)
-    return [int(label) for label in connected_components(links, directed=False)[1]]

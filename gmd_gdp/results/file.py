@@ -1,11 +1,9 @@
-"""Results as files. A plan loads back whole, without its case."""
+"""Reading a plan back from its file, whole and without its case."""
 
-import dataclasses
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, get_args, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
@@ -14,97 +12,23 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.records import reader
 from gmd_gdp.io.toml_case import grid_from_dict
-from gmd_gdp.physics.gic import GicFlows, checked_topology
+from gmd_gdp.physics.gic import checked_topology
 from gmd_gdp.results.document import (
     Document,
-    document,
     read_document,
     require_format,
-    write_document,
 )
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Effort, Plan, Progress, Step, StressRow
 from gmd_gdp.results.point import BUS_COLUMNS, GENERATOR_COLUMNS, AcSolution, Costs, OperatingPoint
+from gmd_gdp.results.writing import actions_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.worst_case import Scenario
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def save_plan(plan: Plan, path: str | PathLike[str]) -> None:
-    write_document(plan_to_dict(plan), path)
 
 
 def load_plan(path: str | PathLike[str]) -> Plan:
     """Read a file from `Plan.save`, or from `--out` of `solve` or `mitigate`."""
     return plan_from_dict(read_document(path), str(path))
-
-
-def plan_to_dict(plan: Plan) -> Document:
-    answer = {
-        "status": plan.status,
-        "objective": plan.objective,
-        "lower_bound": plan.lower_bound,
-        "gap": plan.gap,
-        **_actions(plan.topology),
-        "intact_cost": plan.intact_cost,
-        "notes": plan.notes,
-        **_solution(plan),
-        "ac": plan.ac and _ac(plan.ac),
-        "steps": [step.switch._asdict() | {"cost": step.cost} for step in plan.steps],
-        "stress": [row._asdict() for row in plan.stress],
-        "seconds": plan.seconds,
-        "effort": vars(plan.effort),
-        "history": [moment._asdict() for moment in plan.history],
-    }
-    return document(plan.command, answer, plan.grid, _storm(plan.storm), vars(plan.options))
-
-
-def gic_to_dict(grid: Grid, flows: GicFlows) -> Document:
-    return document("gic", flows.to_dict(), grid, {"field": flows.field}, {})
-
-
-def stress_to_dict(
-    grid: Grid, field: Sequence[float], topology: Topology, shed_cost: float, ac: AcSolution
-) -> Document:
-    answer = {**_actions(topology), "ac": _ac(ac)}
-    return document("stress", answer, grid, {"field": field}, {"shed_cost": shed_cost})
-
-
-def table_to_dict(
-    command: str, table: "pd.DataFrame", grid: Grid, storm: Storm | None, options: Mapping[str, Any]
-) -> Document:
-    """The file of `compare` or `screen`: the table's rows, after its `attrs`."""
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    answer = {str(name): value for name, value in table.attrs.items()} | {"rows": rows}
-    return document(command, answer, grid, _storm(storm) if storm else {}, options)
-
-
-def _actions(topology: Topology) -> Document:
-    return {
-        "open_branches": topology.open_branches,
-        "off_generators": topology.off_generators,
-        "blocked_substations": topology.blocked_substations,
-    }
-
-
-def _storm(storm: Storm) -> Document:
-    return {"storm": dataclasses.asdict(storm)}
-
-
-def _solution(result: Plan | AcSolution) -> Document:
-    return {
-        "costs": result.costs and vars(result.costs),
-        "worst_case": [scenario._asdict() for scenario in result.worst_case],
-        "buses": result.point.bus_records if result.point else [],
-        "generators": result.point.generator_records if result.point else [],
-    }
-
-
-def _ac(ac: AcSolution) -> Document:
-    verdict = {"status": ac.status, "cost": ac.cost, "mismatch_pu": ac.mismatch_pu}
-    return {**verdict, "message": ac.message, **_solution(ac)}
 
 
 def plan_from_dict(data: Any, source: str = "The result") -> Plan:
@@ -152,7 +76,7 @@ def _read_plan(data: Document) -> Plan:
 
 def _read_topology(grid: Grid, data: Document) -> Topology:
     branches, generators, sites = (
-        _read(data, key, tuple[int, ...]) for key in _actions(Topology())
+        _read(data, key, tuple[int, ...]) for key in actions_to_dict(Topology())
     )
     checked_topology(grid, branches, sites)
     if unknown := [i for i in generators if not 1 <= i <= len(grid.generators)]:

@@ -7,8 +7,10 @@ from typing import Literal, NamedTuple
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint, PointTables
+from gmd_gdp.results.writing import ac_to_dict, actions_to_dict, solution_to_dict, storm_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.worst_case import Scenario
 
@@ -110,9 +112,7 @@ class Plan(PointTables):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as JSON, which `load_plan` reads without the case file."""
-        from gmd_gdp.results.file import save_plan
-
-        save_plan(self, path)
+        write_document(plan_to_dict(self), path)
 
     def _facts(self) -> dict[str, str]:
         money = {
@@ -141,6 +141,26 @@ class Plan(PointTables):
             for name, text in [*facts.items(), *(("note", note) for note in self.notes)]
         )
         return f"<table class='tex2jax_ignore mathjax_ignore'>{rows}</table>"
+
+
+def plan_to_dict(plan: Plan) -> Document:
+    answer = {
+        "status": plan.status,
+        "objective": plan.objective,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
+        **actions_to_dict(plan.topology),
+        "intact_cost": plan.intact_cost,
+        "notes": plan.notes,
+        **solution_to_dict(plan),
+        "ac": plan.ac and ac_to_dict(plan.ac),
+        "steps": [step.switch._asdict() | {"cost": step.cost} for step in plan.steps],
+        "stress": [row._asdict() for row in plan.stress],
+        "seconds": plan.seconds,
+        "effort": vars(plan.effort),
+        "history": [moment._asdict() for moment in plan.history],
+    }
+    return document(plan.command, answer, plan.grid, storm_to_dict(plan.storm), vars(plan.options))
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:

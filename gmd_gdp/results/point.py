@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Array = NDArray[np.float64]
-
 BUS_COLUMNS = ("vm", "va_deg", "shed_mw", "shed_mvar", "allowance_mvar")
 GENERATOR_COLUMNS = ("p_mw", "q_mvar")
 
@@ -53,6 +52,8 @@ class PointTables:
     """The tables of a result's operating point. They are empty where it has none."""
 
     point: OperatingPoint | None
+    costs: "Costs | None"
+    worst_case: tuple[Scenario, ...]
 
     @property
     def buses(self) -> "pd.DataFrame":

@@ -8,11 +8,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from gmd_gdp.errors import InputError, SolverError
-from gmd_gdp.solvers.availability import solver_report
 from gmd_gdp.solvers.program import Program, compile_program
 from gmd_gdp.solvers.request import Outcome, Reader, Request
-
-__all__ = ["SOLVERS", "Outcome", "solve_misocp", "solver_report"]
 
 SOLVERS = ("auto", "scip", "gurobi", "mindtpy")
 

@@ -11,9 +11,8 @@ from typing import Any
 from gmd_gdp.drivers.solve import solve
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.toml_case import grid_to_dict
-from gmd_gdp.results.file import plan_to_dict
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.plan import Plan, plan_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 
 _ONE_AT_A_TIME = threading.Lock()

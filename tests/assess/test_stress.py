@@ -7,7 +7,7 @@ from ac_grids import ac_grid, held, link
 
 from gmd_gdp.assess.stress import stress
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.stress import StressSolver, stress_topology
+from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Cost
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.io.load import load
@@ -21,7 +21,7 @@ LOAD = {"load_mw": 150, "load_mvar": 40}
 
 
 def calm(grid, topology=None):
-    solution = stress_topology(grid, topology or Topology(), CALM, Options())
+    solution = StressSolver(grid, Options()).solve(topology or Topology(), CALM)
     assert solution.status == "verified", solution.message
     return solution
 
@@ -158,7 +158,8 @@ def test_a_plan_gives_the_switches_and_must_fit_the_grid():
         topology=topology,
     )
     assert (
-        stress(grid, (5, 4), plan).cost == stress_topology(grid, topology, (5, 4), Options()).cost
+        stress(grid, (5, 4), plan).cost
+        == StressSolver(grid, Options()).solve(topology, (5, 4)).cost
     )
     assert stress(grid, (5, 4), plan).cost != pytest.approx(stress(grid, (5, 4)).cost)
     with pytest.raises(InputError, match="branch 22"):

@@ -10,9 +10,9 @@ import pytest
 
 import gmd_gdp as gmd
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.results.file import plan_from_dict, plan_to_dict
+from gmd_gdp.results.file import plan_from_dict
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.plan import Step, StressRow
+from gmd_gdp.results.plan import Step, StressRow, plan_to_dict
 
 
 @pytest.fixture(scope="module")

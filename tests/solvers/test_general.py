@@ -8,7 +8,8 @@ import pytest
 from pyomo.core import Binary, ConcreteModel, Constraint, Objective, Param, Var, exp
 
 from gmd_gdp.errors import InputError, SolverError
-from gmd_gdp.solvers.general import solve_misocp, solver_report
+from gmd_gdp.solvers.availability import solver_report
+from gmd_gdp.solvers.general import solve_misocp
 
 each_solver = pytest.mark.parametrize("solver", ["scip", "gurobi", "mindtpy"])
 

@@ -11,8 +11,8 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.switching import set_topology
-from gmd_gdp.relaxed.points import Reader
 from gmd_gdp.solvers.general import solve_misocp
+from gmd_gdp.solvers.request import Reader
 
 SOLVER_SHARE = 0.7
 """Of the gap. The rest covers what a solver's tolerances take off its bound."""

@@ -5,12 +5,14 @@ import math
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
+from gmd_gdp.model.limits import splits
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.relaxed.evaluation import Evaluation, evaluate
-from gmd_gdp.relaxed.points import Reader, breach, priced, relaxed_damage, splits
+from gmd_gdp.relaxed.points import breach, priced, relaxed_damage
 from gmd_gdp.solvers.general import solve_misocp
+from gmd_gdp.solvers.request import Reader
 
 
 def topology_of(model: Term, read: Reader) -> Topology:

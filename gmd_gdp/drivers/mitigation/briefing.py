@@ -5,9 +5,9 @@ import numpy as np
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.guide import estimate
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.start import keeps_rules
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.plan import Step, StressRow
 from gmd_gdp.results.point import AcSolution

@@ -12,8 +12,8 @@ import numpy as np
 from gmd_gdp.model.envelopes import Envelopes
 from gmd_gdp.model.equations import Term
 from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.relaxed.points import Reader
 from gmd_gdp.results.point import Array
+from gmd_gdp.solvers.request import Reader
 
 _WITNESSES = 3
 

@@ -6,12 +6,9 @@ import reprlib
 import sys
 from collections.abc import Collection, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from gmd_gdp.grid.validation import LARGEST
-
-if TYPE_CHECKING:
-    from gmd_gdp.io.psse.source import Source
 
 Layout = Mapping[str, int]
 QUOTES = ("'", '"')
@@ -27,12 +24,17 @@ def layout(names: str) -> Layout:
     return {name: position for position, name in enumerate(names.split())}
 
 
+class Origin(Protocol):
+    def fault(self, line: int, message: str) -> None: ...
+    def note(self, sentence: str, noun: str) -> None: ...
+
+
 class Record:
     """One line's fields, by name. A field with no default must be given."""
 
     __slots__ = ("_names", "fields", "line", "source")
 
-    def __init__(self, source: "Source", line: int, fields: tuple[str, ...], names: Layout) -> None:
+    def __init__(self, source: Origin, line: int, fields: tuple[str, ...], names: Layout) -> None:
         self.source, self.line, self.fields, self._names = source, line, fields, names
 
     def named(self, names: Layout) -> "Record":
