@@ -186,10 +186,10 @@ class PrintedModel:
             self.require(self.allowance[bus] >= quicksum(terms) - excess[bus])
         return DAMAGE_COST * quicksum(excess.values())
 
-    def solve(self, gap, time_limit):
+    def solve(self, gap, time_limit, settings=None):
         scip = self.scip
         scip.hideOutput()
-        scip.setParams({"limits/gap": gap, "lp/threads": 1})
+        scip.setParams({"limits/gap": gap, "lp/threads": 1} | (settings or {}))
         if time_limit is not None:
             scip.setParam("limits/time", time_limit)
         scip.optimize()
@@ -199,6 +199,7 @@ class PrintedModel:
             "objective": 1000 * scip.getObjVal() if found else None,
             "lower_bound": None if scip.isInfinity(abs(bound)) else 1000 * bound,
             "open_branches": [e for e, z in self.closed.items() if found and scip.getVal(z) < 0.5],
+            "nodes": scip.getNTotalNodes(),
         }
 
 
@@ -231,6 +232,7 @@ def main():
     parser.add_argument("--support", default="inner:3")
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+    parser.add_argument("--settings", type=json.loads, metavar="JSON", help="SCIP's parameters")
     arguments = parser.parse_args()
     started = time.perf_counter()
     try:
@@ -240,7 +242,7 @@ def main():
         model = PrintedModel(load(arguments.case, gic=arguments.gic), storm)
     except InputError as error:
         parser.error(str(error))
-    result = model.solve(arguments.gap, arguments.time_limit)
+    result = model.solve(arguments.gap, arguments.time_limit, arguments.settings)
     print(json.dumps(result | {"seconds": time.perf_counter() - started}))
 
 

@@ -24,7 +24,7 @@ _STATUS: dict[str, Status] = {
 }
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
 _FUNCTIONS["abs"] = abs
-_TUNING = {
+TUNING = {
     "heuristics/rens/freq": -1,
     "heuristics/rins/freq": -1,
     "nlp/disable": True,
@@ -105,7 +105,7 @@ def _suggest(scip: Any, columns: list[Any], start: Mapping[int, int]) -> None:
 
 
 def _configure(scip: Any, request: Request) -> None:
-    scip.setParams(_TUNING)
+    scip.setParams(TUNING)
     scip.setParam("misc/catchctrlc", False)  # SCIP's own handler prints
     scip.setParam("limits/gap", request.gap)
     scip.setParam("limits/time", min(request.seconds_left, scip.infinity()))
