@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from itertools import product
+from typing import Literal, NamedTuple, TypeVar
 
 TIE_IMPEDANCE_PU = 2e-5
 """Below this a branch is an ideal tie: its admittance would only amplify rounding."""
@@ -41,7 +42,9 @@ class Bus:
     shunt_mw: float = 0.0
     """Consumed at 1 p.u."""
     shunt_mvar: float = 0.0
-    """Injected at 1 p.u.: a capacitor is positive."""
+    """Injected at 1 p.u.: a capacitor is positive. Switched shunts count at their setting."""
+    shunt_range_mvar: tuple[float, float] | None = None
+    """The least and most that switched shunts can make of `shunt_mvar`, under `free_shunts`."""
     v_min_pu: float = 0.9
     v_max_pu: float = 1.1
     vm_pu: float = 1.0
@@ -102,7 +105,7 @@ class Branch:
     reported_loss_bus: int | None = None
     """The bus whose stored voltage the `gic` report uses, when it is not the high-voltage one."""
     part_of: int | None = None
-    """For a further leg of a three-winding unit: the branch that it switches with."""
+    """For a further leg of a unit or section of a line: the branch that it switches with."""
     in_service: bool = True
     switchable: bool = True
 
@@ -143,6 +146,11 @@ class Cost:
         return self.fixed + self.per_mw * p_mw + self.per_mw2 * p_mw**2 + curve
 
 
+class Line(NamedTuple):
+    intercept: float
+    slope: float = 0.0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Generator:
     """A generating unit. Its limits may be infinite."""
@@ -154,7 +162,11 @@ class Generator:
     p_max_mw: float
     q_min_mvar: float
     q_max_mvar: float
+    capability: tuple[tuple[float, float, float], ...] = ()
+    """Two points (MW, least Mvar, most Mvar). Output stays between the two lines through them."""
     cost: Cost = Cost()
+    reactive_cost: Cost = Cost()
+    """The same function of Q in Mvar."""
     p_mw: float = 0.0
     """The dispatch stored in the case."""
     q_mvar: float = 0.0
@@ -163,6 +175,56 @@ class Generator:
     in_service: bool = True
     switchable: bool = True
 
+    @property
+    def is_load(self) -> bool:
+        """A dispatchable load, as MATPOWER defines one: it can only consume."""
+        return self.p_min_mw < 0 and self.p_max_mw <= 0
+
+    @property
+    def capability_lines(self) -> tuple[Line, ...]:
+        """The least and the most Mvar as functions of MW; none without a curve."""
+        if not self.capability:
+            return ()
+        (p0, *first), (p1, *second) = self.capability
+        slopes = [(q1 - q0) / (p1 - p0) for q0, q1 in zip(first, second, strict=True)]
+        return tuple(Line(q0 - s * p0, s) for q0, s in zip(first, slopes, strict=True))
+
+    @property
+    def mw_span(self) -> tuple[float, float]:
+        """The least and most MW at which some Mvar keeps every limit. Crossed if there is none."""
+        low, high = self.p_min_mw, self.p_max_mw
+        if lines := self.capability_lines:
+            floors, ceilings = [lines[0], Line(self.q_min_mvar)], [lines[1], Line(self.q_max_mvar)]
+            for floor, ceiling in product(floors, ceilings):
+                room, growth = ceiling.intercept - floor.intercept, ceiling.slope - floor.slope
+                if growth > 0:
+                    low = max(low, -room / growth)
+                elif growth < 0:
+                    high = min(high, -room / growth)
+                elif room < 0:
+                    return math.inf, -math.inf
+        return low, high
+
+
+@dataclass(frozen=True, kw_only=True)
+class Device:
+    """One end of a dc line, or a FACTS shunt. No plan switches it. Powers enter the bus.
+
+    A converter's Mvar limits hold at any voltage. A STATCOM's limit its current: they are given
+    at 1 p.u., and scale with the voltage. They may be infinite.
+    """
+
+    bus: int
+    kind: Literal["converter", "statcom"]
+    name: str = ""
+    p_mw: float = 0.0
+    """The schedule, which is held: negative at a rectifier."""
+    q_min_mvar: float = 0.0
+    q_max_mvar: float = 0.0
+    q_mvar: float | None = None
+    """The output stored in the case, if it stores one."""
+    in_service: bool = True
+
 
 @dataclass(frozen=True, kw_only=True)
 class GroundPath:
@@ -170,7 +232,7 @@ class GroundPath:
 
     bus: int
     ohms: float
-    kind: Literal["leakage", "step_up", "shunt"] = "shunt"
+    kind: Literal["leakage", "step_up", "shunt", "load", "converter"] = "shunt"
 
 
 _Equipment = TypeVar("_Equipment", Bus, Branch)

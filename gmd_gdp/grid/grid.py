@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from gmd_gdp.grid.inventory import Inventory
 from gmd_gdp.grid.validation import validate
 
-_TABLES = ("buses", "branches", "generators", "substations", "ground_paths")
+_TABLES = ("buses", "branches", "generators", "substations", "ground_paths", "devices")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -13,7 +13,7 @@ class Grid(Inventory):
     """A power grid with what GIC needs to know of it. Change one with `dataclasses.replace`."""
 
     def __post_init__(self) -> None:
-        for name in (*_TABLES, "notes"):
+        for name in (*_TABLES, "notes", "caveats"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         validate(self)
 
@@ -23,7 +23,8 @@ class Grid(Inventory):
     def _repr_html_(self) -> str:
         from html import escape
 
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        said = dict.fromkeys(self.caveats + self.notes)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in said)
         title = f"<b>{escape(self.name or 'Grid')}</b>: {self._counts()}"
         # The classes keep a notebook from typesetting the text between two dollar signs.
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{title}</p><ul>{notes}</ul></div>'

@@ -1,9 +1,10 @@
 """A grid's tables of equipment, before they are validated."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from gmd_gdp.grid.equipment import Branch, Bus, Generator, GroundPath, Substation
+from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, GroundPath, Substation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -17,21 +18,32 @@ class Inventory:
     generators: tuple[Generator, ...]
     substations: tuple[Substation, ...] = ()
     ground_paths: tuple[GroundPath, ...] = ()
+    devices: tuple[Device, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What the reader assumed or ignored."""
+    caveats: tuple[str, ...] = field(default=(), compare=False)
+    """What it assumed or ignored that can change an answer. Every result shows these."""
 
     @cached_property
     def _bus(self) -> dict[int, Bus]:
         return {bus.id: bus for bus in self.buses}
 
+    @cached_property
+    def _branch(self) -> dict[int, Branch]:
+        return {branch.id: branch for branch in self.branches}
+
+    @cached_property
+    def _generator(self) -> dict[int, Generator]:
+        return {unit.id: unit for unit in self.generators}
+
     def bus(self, bus_id: int) -> Bus:
         return self._bus[bus_id]
 
     def branch(self, branch_id: int) -> Branch:
-        return self.branches[branch_id - 1]
+        return self._branch[branch_id]
 
     def generator(self, generator_id: int) -> Generator:
-        return self.generators[generator_id - 1]
+        return self._generator[generator_id]
 
     @cached_property
     def live_buses(self) -> tuple[Bus, ...]:
@@ -51,3 +63,21 @@ class Inventory:
     @cached_property
     def live_generators(self) -> tuple[Generator, ...]:
         return tuple(g for g in self.generators if g.in_service and self.bus(g.bus).in_service)
+
+    @cached_property
+    def live_devices(self) -> tuple[Device, ...]:
+        return tuple(d for d in self.devices if d.in_service and self.bus(d.bus).in_service)
+
+    @cached_property
+    def sources(self) -> tuple[Generator, ...]:
+        """The generators that keep an island alive while they run: all but dispatchable loads."""
+        return tuple(unit for unit in self.live_generators if not unit.is_load)
+
+    @cached_property
+    def infeed_buses(self) -> frozenset[int]:
+        """Where a dc line delivers power, which keeps an island alive with no generator."""
+        return frozenset(d.bus for d in self.live_devices if d.kind == "converter" and d.p_mw > 0)
+
+    def source_buses(self, off_generators: Collection[int] = ()) -> frozenset[int]:
+        """An island with none of these buses is dark."""
+        return self.infeed_buses | {u.bus for u in self.sources if u.id not in off_generators}

@@ -9,7 +9,16 @@ from operator import attrgetter
 from typing import Any, get_args, get_type_hints
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.grid.equipment import Branch, Bus, Cost, Generator, GroundPath, Substation, Winding
+from gmd_gdp.grid.equipment import (
+    Branch,
+    Bus,
+    Cost,
+    Device,
+    Generator,
+    GroundPath,
+    Substation,
+    Winding,
+)
 from gmd_gdp.grid.faults import Fault, GridError, fault_list, some_of
 from gmd_gdp.grid.inventory import Inventory
 
@@ -26,6 +35,7 @@ _MAY_BE_INFINITE = frozenset(
 )
 _CONNECTIONS = get_args(get_type_hints(Winding)["connection"])
 _BRANCH_KINDS = get_args(get_type_hints(Branch)["kind"])
+_DEVICE_KINDS = get_args(get_type_hints(Device)["kind"])
 
 
 def validate(grid: Inventory) -> None:
@@ -85,6 +95,7 @@ class _Inspection:
         self.grid = grid
         self.buses = {bus.id: bus for bus in grid.buses}
         self.sites = {site.id: site for site in grid.substations}
+        self.first_legs = {branch.id for branch in grid.branches if branch.part_of is None}
 
     def faults(self) -> Iterator[Fault]:
         if not SMALLEST <= self.grid.base_mva < LARGEST:
@@ -96,20 +107,22 @@ class _Inspection:
         yield from self._each("branches", "branch", self._branch)
         yield from self._each("generators", "generator", self._generator)
         yield from self._each("ground_paths", "ground path", self._ground_path)
+        yield from self._each("devices", "device", self._device)
 
     def _each(
         self, table: str, noun: str, check: Callable[[Any], Iterator[str]]
     ) -> Iterator[Fault]:
-        seen = set()
+        seen, previous = set(), 0
         by_position = table in ("branches", "generators")
         for index, item in enumerate(getattr(self.grid, table)):
             number = getattr(item, "id", index + 1)
             causes = _wild_numbers(item) or list(check(item))
-            if by_position and number != index + 1:
-                causes.append(f"its id must be its position, {index + 1}")
+            if by_position and number <= previous:
+                causes.append(f"its id must be above {previous}, as ids follow the order of rows")
             elif number in seen:
                 causes.append("this id is a duplicate; give each its own")
             seen.add(number)
+            previous = number
             for cause in causes:
                 yield Fault(f"{noun} {number}: {cause}.", table, index)
 
@@ -131,6 +144,13 @@ class _Inspection:
             yield "a voltage magnitude or its limit is negative"
         if bus.in_service:
             yield from _in_order("voltage", bus.v_min_pu, bus.v_max_pu)
+        if bus.shunt_range_mvar is not None:
+            low, high = bus.shunt_range_mvar
+            if not -LARGEST < low <= bus.shunt_mvar <= high < LARGEST:
+                yield (
+                    f"the shunt's range is {low:g} to {high:g} Mvar; "
+                    f"it must be finite and hold shunt_mvar, {bus.shunt_mvar:g}"
+                )
 
     def _branch(self, branch: Branch) -> Iterator[str]:
         yield from self._references(branch.from_bus, branch.to_bus, branch.reported_loss_bus)
@@ -146,13 +166,10 @@ class _Inspection:
             yield f"the loss factor is {branch.loss_factor_pu:g}; it must not be negative"
         yield from _in_order("angle", branch.angle_min_deg, branch.angle_max_deg)
         yield from _resistance("dc resistance", branch.dc_ohms)
-        if branch.part_of is not None and not self._is_first_leg(branch.part_of):
+        if branch.part_of is not None and branch.part_of not in self.first_legs:
             yield f"part_of is {branch.part_of}; it must be a branch that is part of no other"
         if branch.windings:
             yield from self._windings(branch)
-
-    def _is_first_leg(self, number: int) -> bool:
-        return 1 <= number <= len(self.grid.branches) and self.grid.branch(number).part_of is None
 
     def _windings(self, branch: Branch) -> Iterator[str]:
         if branch.kind != "transformer":
@@ -178,6 +195,16 @@ class _Inspection:
             yield from _in_order("MW", unit.p_min_mw, unit.p_max_mw)
             yield from _in_order("Mvar", unit.q_min_mvar, unit.q_max_mvar)
         yield from cost_faults(unit.cost)
+        yield from (f"for Mvar, {fault}" for fault in cost_faults(unit.reactive_cost))
+        if unit.capability:
+            yield from _capability(unit)
+
+    def _device(self, device: Device) -> Iterator[str]:
+        yield from self._references(device.bus)
+        if device.kind not in _DEVICE_KINDS:
+            yield f"the kind {device.kind!r} is not one of {some_of(_DEVICE_KINDS)}"
+        if device.in_service:
+            yield from _in_order("Mvar", device.q_min_mvar, device.q_max_mvar)
 
     def _ground_path(self, path: GroundPath) -> Iterator[str]:
         yield from self._references(path.bus)
@@ -200,6 +227,16 @@ def cost_faults(cost: Cost) -> Iterator[str]:
         yield "the cost curve needs two or more points, in order of rising MW"
     elif any(b < a - SLOPE_ROUNDING * abs(a) for (_, a), (_, b) in pairwise(cost.pieces)):
         yield "the cost curve is not convex; its slopes must not fall"
+
+
+def _capability(unit: Generator) -> Iterator[str]:
+    points = unit.capability
+    if not all(abs(number) < LARGEST for point in points for number in point):
+        yield "the capability curve's points must be finite numbers"
+    elif len(points) != 2 or abs(points[0][0] - points[1][0]) < SMALLEST:
+        yield "the capability curve needs two points, at different MW"
+    elif unit.in_service and (span := unit.mw_span)[0] > span[1] + SMALLEST:
+        yield "the capability curve leaves no output within the MW and Mvar limits"
 
 
 def _winding(winding: Winding) -> Iterator[str]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.grid.equipment import Branch, Bus, Generator, GroundPath, Substation
+from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, GroundPath, Substation
 from gmd_gdp.grid.faults import Fault, GridError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.validation import require_bus_count
@@ -23,6 +23,7 @@ _TABLES = {
     "generators": Generator,
     "branches": Branch,
     "ground_paths": GroundPath,
+    "devices": Device,
 }
 _NUMBERED_BY_POSITION = ("branches", "generators")
 

@@ -127,7 +127,7 @@ def checked_topology(
     grid: Grid, open_branches: Iterable[int], blocked_substations: Iterable[int]
 ) -> Topology:
     """The topology that a user names. Any leg of a three-winding unit opens all of it."""
-    branches = _known("branch", open_branches, range(1, len(grid.branches) + 1))
+    branches = _known("branch", open_branches, [branch.id for branch in grid.branches])
     sites = _known("substation", blocked_substations, [site.id for site in grid.substations])
     return Topology.of([grid.branch(number).switch for number in branches], (), sites)
 

@@ -79,7 +79,7 @@ def _read_topology(grid: Grid, data: Document) -> Topology:
         _read(data, key, tuple[int, ...]) for key in actions_to_dict(Topology())
     )
     checked_topology(grid, branches, sites)
-    if unknown := [i for i in generators if not 1 <= i <= len(grid.generators)]:
+    if unknown := sorted(set(generators) - {unit.id for unit in grid.generators}):
         raise InputError(f"its grid has no generator {unknown[0]}.")
     return Topology.of(branches, generators, sites)
 

@@ -27,7 +27,12 @@ class Case:
 
     @cached_property
     def digest(self) -> str:
-        return _digest(grid_to_dict(self.grid))
+        """Of all that a solve with held shunts depends on. Caveats only describe the grid."""
+        data = grid_to_dict(self.grid)
+        data.pop("caveats", None)
+        for bus in data["buses"]:
+            bus.pop("shunt_range_mvar", None)
+        return _digest(data)
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ def windings(*connections, ohms=0.1):
         ("buses", {"base_kv": -1}, "base voltage"),
         ("buses", {"v_min_pu": 1.2}, "voltage limits are 1.2 to 1.15"),
         ("buses", {"load_mvar": math.inf}, "load_mvar is inf"),
-        ("branches", {"id": 7}, "its position, 1"),
+        ("branches", {"id": 0}, "must be above 0"),
         ("branches", {"to_bus": 1}, "both ends"),
         ("branches", {"x_pu": math.nan}, "x_pu is nan"),
         ("branches", {"tap": 0}, "tap"),
