@@ -118,7 +118,8 @@ class LocalAc:
         island = self._network.islands(self._network.closed(topology))
         first = self._preferred[np.unique(island[self._preferred], return_index=True)[1]]
         references = {self._grid.live_buses[place].id for place in first}
-        exact.set_topology(self.model, self._grid, topology, references)
+        dark = {self._grid.live_buses[i].id for i in np.flatnonzero(self._network.dark(topology))}
+        exact.set_topology(self.model, self._grid, topology, references, dark)
         self._topology, self._reference_of = topology, first[island]
 
     def _run(self, start: _Start, deadline: float | None) -> NlpResult:

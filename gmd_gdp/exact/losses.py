@@ -24,10 +24,9 @@ class Losses:
         np.add.at(by_bus, np.array([place[core.bus] for core in cores], dtype=int), by_core.T)
         return by_bus.T
 
-    def overload(self) -> str | None:
-        """The transformer furthest beyond its limit on effective GIC, in words."""
-        problem = self._problem
-        peak, limits = problem.storm.reach(self.amps), problem.amp_limits
+    def overload(self, peak: Array) -> str | None:
+        """The transformer whose `peak` of effective GIC is furthest beyond its limit, in words."""
+        problem, limits = self._problem, self._problem.amp_limits
         excess = peak - limits * (1 + 1e-6) - 1e-6
         if not (excess > 0).any():
             return None

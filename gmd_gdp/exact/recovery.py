@@ -60,7 +60,7 @@ class ExactSolver:
         """
         self._topology, self._last = topology, None
         losses, storm = Losses(self._problem, topology), self._problem.storm
-        if overload := losses.overload():
+        if overload := losses.overload(storm.reach(losses.amps)):
             return AcSolution(status="failed", message=overload)
         warm = self._warm_starts.get(start) if start else None
         try:
@@ -87,7 +87,7 @@ class ExactSolver:
         if self._last is None:
             return {}
         point, prices = self._last.point, self._scenarios.local.bus_prices(self._last.warm.iterate)
-        return switch_prices(self._problem, self._verifier, self._topology, point, prices)
+        return switch_prices(self._problem, self._verifier.network, self._topology, point, prices)
 
     def _on_disc(
         self,

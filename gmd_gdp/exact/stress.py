@@ -1,28 +1,45 @@
 """AC optimal power flow under the losses of one actual field."""
 
+from functools import cached_property, lru_cache
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from gmd_gdp.exact.local_ac import LocalAc, NoPointError
+from gmd_gdp.exact.local_ac import LocalAc, LocalOptimum, NoPointError
 from gmd_gdp.exact.losses import Losses
+from gmd_gdp.exact.switch_prices import switch_prices
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.topology import Topology
+from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.exact import stress_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import AcSolution, OperatingPoint
+from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
 from gmd_gdp.results.pricing import point_costs
 from gmd_gdp.results.verification import Verifier
+from gmd_gdp.solvers.ipopt import NlpResult
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.support import Field
 from gmd_gdp.storm.worst_case import Scenario
 
+_KEPT_TOPOLOGIES = 64
+
 
 class StressSolver:
-    """Compiled once for a table of fields. No solve depends on those before it."""
+    """Compiled once, for any topologies and fields. Give each thread a solver of its own."""
 
     def __init__(self, grid: Grid, options: Options) -> None:
-        self._grid, self._options = grid, options
-        self._local = LocalAc(Verifier(grid), stress_model(grid, options))
+        self._calm = Problem(grid, Storm(0), options)
+        self._verifier = Verifier(grid)
+        self._local = LocalAc(self._verifier, stress_model(grid, options))
+        self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
+        self._last: tuple[Topology, LocalOptimum] | None = None
+        self.losses = lru_cache(_KEPT_TOPOLOGIES)(lambda topology: Losses(self._stormy, topology))
+        """A topology's GIC, which serves every field."""
+
+    @cached_property
+    def _stormy(self) -> Problem:
+        """Made on demand, because calm weather needs no GMD data."""
+        return Problem(self._calm.grid, Storm(1), self._calm.options)
 
     def solve(
         self,
@@ -33,21 +50,52 @@ class StressSolver:
     ) -> AcSolution:
         """The point's `allowance_mvar` holds the actual loss. `deadline` is on `time.monotonic`.
 
-        A transformer beyond its limit on effective GIC does not stop the solve; `message` names it.
+        A `start` that this solver returned, for any topology and field, gives a primal-dual warm
+        start. A transformer beyond its limit on effective GIC does not stop the solve; `message`
+        names it.
         """
-        grid, model = self._grid, self._local.model
-        losses = Losses(Problem(grid, Storm(0, mean=field), self._options), topology)
-        loss_pu = losses.mvar(np.array([field]))[0] / grid.base_mva
-        model.loss.store_values(dict(zip(model.v, loss_pu.tolist(), strict=True)))
+        grid, options, model = self._calm.grid, self._calm.options, self._local.model
+        self._last, loss_pu, overload = None, np.zeros(len(model.v)), None
+        if any(field):
+            losses = self.losses(topology)
+            loss_pu = losses.mvar(np.array([field]))[0] / grid.base_mva
+            overload = losses.overload(np.abs(losses.amps @ field))
+        model.loss.store_values(dict(zip(model.v, loss_pu.tolist(), strict=True)), check=False)
+        iterate = self._iterates.get(start) if start else None
         try:
-            optimum = self._local.solve(topology, start, None, deadline)
+            optimum = self._local.solve(topology, start, iterate, deadline)
         except NoPointError as error:
             return AcSolution(status="failed", message=str(error))
+        self._last, self._iterates[optimum.point] = (topology, optimum), optimum.iterate
         return AcSolution(
             status="verified",
-            costs=point_costs(grid, self._options, topology, optimum.point),
+            costs=point_costs(grid, options, topology, optimum.point),
             point=optimum.point,
             worst_case=(Scenario(*field, 1.0),),
             mismatch_pu=optimum.mismatch_pu,
-            message=losses.overload() or "",
+            message=overload or "",
         )
+
+    @property
+    def loss_prices(self) -> Array | None:
+        """For the last solve, $/h for one more Mvar of loss at 1 p.u., by bus of `live_buses`.
+
+        A price is negative where the loss absorbs a surplus. None if the solve failed.
+        """
+        if self._last is None:
+            return None
+        optimum = self._last[1]
+        per_pu = self._local.bus_prices(optimum.iterate).imag
+        return np.asarray(per_pu * optimum.point.vm / self._calm.grid.base_mva)
+
+    @property
+    def switch_prices(self) -> dict[Switch, float]:
+        """For the last solve, the first-order change in $/h from flipping each switch alone.
+
+        GIC losses are taken as unchanged: `loss_prices` values their change.
+        """
+        if self._last is None:
+            return {}
+        topology, optimum = self._last
+        prices = self._local.bus_prices(optimum.iterate)
+        return switch_prices(self._calm, self._verifier.network, topology, optimum.point, prices)

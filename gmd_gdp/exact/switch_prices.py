@@ -5,9 +5,8 @@ import numpy as np
 from gmd_gdp.grid.equipment import Generator
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.physics.ac import Complex, phasors
+from gmd_gdp.physics.ac import AcNetwork, Complex, phasors
 from gmd_gdp.results.point import OperatingPoint
-from gmd_gdp.results.verification import Verifier
 
 _WIDEST_MW = 1e4
 """Stands in for an infinite limit of a stopped generator."""
@@ -15,7 +14,7 @@ _WIDEST_MW = 1e4
 
 def switch_prices(
     problem: Problem,
-    verifier: Verifier,
+    network: AcNetwork,
     topology: Topology,
     point: OperatingPoint,
     bus_prices: Complex,
@@ -25,7 +24,7 @@ def switch_prices(
     A branch's price is the slope along its admittance. That misses the loss of a sole feeder, so
     these rank candidates and bound nothing.
     """
-    grid, options, network = problem.grid, problem.options, verifier.network
+    grid, options, dark = problem.grid, problem.options, network.dark(topology)
     change = {
         switch: options.blocker_cost if switch.kind == "blocker" else options.action_cost
         for switch in problem.switches
@@ -34,10 +33,18 @@ def switch_prices(
     flow = network.flow(voltage, np.zeros_like(voltage))  # as if every branch were closed
     drawn = bus_prices[network.from_bus].conj() * flow.from_pu
     drawn += bus_prices[network.to_bus].conj() * flow.to_pu
+    if dark.any():  # a branch into a dark island, or a generator there, would win back its load
+        island = network.islands(network.closed(topology))
+        lost_pu = dark * (np.abs(point.shed_mw) + np.abs(point.shed_mvar)) / grid.base_mva
+        lost = options.shed_cost * np.bincount(island, lost_pu)[island]
+        dark_from, dark_to = dark[network.from_bus], dark[network.to_bus]
+        won = (dark_from != dark_to) * (lost[network.from_bus] + lost[network.to_bus])
+        drawn = np.where(dark_from | dark_to, -won, drawn)
+        bus_prices = np.where(dark & (lost > 0), options.shed_cost, bus_prices)
     for branch, cost in zip(grid.live_branches, drawn.real.tolist(), strict=True):
         if (switch := Switch("branch", branch.switch)) in change and not branch.is_tie:
             change[switch] -= cost
-    for unit, bus in zip(grid.live_generators, verifier.unit_bus, strict=True):
+    for unit, bus in zip(grid.live_generators, network.unit_bus, strict=True):
         if (switch := Switch("generator", unit.id)) in change:
             change[switch] += _best_profit(unit, complex(bus_prices[bus]) / grid.base_mva)
     return {s: -cost if s in topology.actions else cost for s, cost in change.items()}

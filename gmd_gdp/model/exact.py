@@ -189,11 +189,19 @@ def _second_stage(m: Any, storm: Storm, options: Options, buses: Sequence[int], 
     return price * m.expected
 
 
-def set_topology(m: Any, grid: Grid, topology: Topology, references: set[int]) -> None:
-    """Operate the switches, and hold the angle of one reference bus in each island at zero."""
+def set_topology(
+    m: Any, grid: Grid, topology: Topology, references: set[int], dark: set[int]
+) -> None:
+    """Operate the switches, and hold the angle of one reference bus in each island at zero.
+
+    The `dark` buses, with their branches, leave the problem; only their lost load remains.
+    """
     opened, stopped = set(topology.open_branches), set(topology.off_generators)
+    stopped |= {unit.id for unit in grid.live_generators if unit.bus in dark}
     for branch in grid.live_branches:
-        m.closed[branch.id].value = float(branch.switch not in opened)
+        m.closed[branch.id].value = float(
+            branch.switch not in opened and branch.from_bus not in dark
+        )
     for limits in m.thermal_from, m.thermal_to, m.angle_limit:
         for e, row in limits.items():
             _enforce(row, m.closed[e].value)
@@ -205,9 +213,24 @@ def set_topology(m: Any, grid: Grid, topology: Topology, references: set[int]) -
     for (k, _), row in m.fuel_curve.items():
         _enforce(row, k not in stopped)
     for i, angle in m.angle.items():
-        _zero(angle, i in references)
+        _zero(angle, i in references or i in dark)
+        if m.v[i].fixed != (i in dark):
+            _set_dark(m, grid, i, i in dark)
     if len(m.p_tie):
         _set_ties(m, grid)
+
+
+def _set_dark(m: Any, grid: Grid, i: int, dark: bool) -> None:
+    _zero(m.v[i], dark)
+    for balance in m.real_balance, m.reactive_balance:
+        _enforce(balance[i], not dark)
+    p, q = equations.demand(grid.bus(i), grid.base_mva, 1.0, 0.0)
+    for slack, lost in (m.p_shed, p), (m.p_surplus, -p), (m.q_shed, q), (m.q_surplus, -q):
+        slack[i].value, slack[i].fixed = max(lost, 0.0), dark
+    if m.component("allowance") is not None:
+        _zero(m.allowance[i], dark)
+        if not dark:
+            m.q_surplus[i].fix(0)
 
 
 def _set_ties(m: Any, grid: Grid) -> None:

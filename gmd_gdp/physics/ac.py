@@ -47,6 +47,8 @@ class AcNetwork:
         self.position = {bus.id: place for place, bus in enumerate(buses)}
         self.from_bus = np.array([self.position[b.from_bus] for b in branches], dtype=np.int64)
         self.to_bus = np.array([self.position[b.to_bus] for b in branches], dtype=np.int64)
+        self.unit_bus = np.array([self.position[u.bus] for u in grid.live_generators], np.int64)
+        self._unit_ids = np.array([unit.id for unit in grid.live_generators], dtype=np.int64)
         self.is_tie = np.array([b.is_tie for b in branches], dtype=bool)
         self.ratio = phasors([b.tap for b in branches], [b.shift_deg for b in branches])
         self._switch = np.array([b.switch for b in branches], dtype=np.int64)
@@ -64,6 +66,17 @@ class AcNetwork:
     def closed(self, topology: Topology) -> NDArray[np.bool_]:
         return ~np.isin(self._switch, topology.open_branches)
 
+    def running(self, topology: Topology) -> NDArray[np.bool_]:
+        """The units that are not stopped. A dispatchable load on a dark bus cannot run."""
+        stopped = np.isin(self._unit_ids, topology.off_generators)
+        return ~(stopped | self.dark(topology)[self.unit_bus])
+
+    def dark(self, topology: Topology) -> NDArray[np.bool_]:
+        """The buses of the islands in which no generator runs."""
+        island = self.islands(self.closed(topology))
+        fed = [self.position[bus] for bus in self.grid.source_buses(topology.off_generators)]
+        return ~np.isin(island, island[fed])
+
     def islands(self, joined: NDArray[np.bool_]) -> NDArray[np.int32]:
         """For each bus, the number of the island that these branches put it in."""
         ends, count = (self.from_bus[joined], self.to_bus[joined]), len(self.position)
@@ -71,9 +84,12 @@ class AcNetwork:
         return connected_components(links, directed=False)[1]
 
     def demand_pu(self, voltage: Complex) -> Complex:
-        """What each bus's loads and shunt draw: constant power, current and impedance."""
-        power, current, impedance = self._loads
-        return np.asarray(power + current * np.abs(voltage) + impedance * np.abs(voltage) ** 2)
+        """What each bus's loads and shunt ask for: constant power, current and impedance.
+
+        A dark bus's shunt takes nothing, and its loads go without what they take at 1 p.u.
+        """
+        (power, current, impedance), size = self._loads, np.abs(voltage)
+        return np.asarray(power + current * np.where(size, size, 1.0) + impedance * size**2)
 
     def stored_state(self) -> tuple[Complex, Complex]:
         """The voltages and the generation at each bus that the case file holds."""

@@ -11,7 +11,7 @@ TOLERANCE_PU = 1e-6
 
 
 class AcLimits:
-    """Voltage, generator, thermal and angle limits. An open branch has none."""
+    """Voltage, generator, thermal and angle limits. An open or dark branch has none."""
 
     def __init__(self, network: AcNetwork) -> None:
         grid, self._network = network.grid, network
@@ -30,15 +30,16 @@ class AcLimits:
     ) -> str | None:
         """The first thing wrong with a point, in words; None if it balances and holds them all."""
         network = self._network
-        running = ~np.isin(self._unit_ids, topology.off_generators)
+        running, dark = network.running(topology), network.dark(topology)
+        energised = network.closed(topology) & ~dark[network.from_bus]
         real, reactive = (np.where(running, pair, 0) for pair in (self._real, self._reactive))
         across = va_rad[network.from_bus] - va_rad[network.to_bus]
-        angle = np.where(network.closed(topology), _outside(across, self._angle), 0)
+        angle = np.where(energised, _outside(across, self._angle), 0)
         apparent = np.maximum(np.abs(flow.from_pu), np.abs(flow.to_pu))
         for what, ids, excess in (
             ("power balance of bus", self._bus_ids, np.abs(flow.mismatch_pu)),
             ("equal voltage across tie", self._branch_ids, flow.tie_gap_pu),
-            ("voltage limit of bus", self._bus_ids, _outside(vm, self._voltage)),
+            ("voltage limit of bus", self._bus_ids, _outside(vm, np.where(dark, 0, self._voltage))),
             ("MW limit of generator", self._unit_ids, _outside(dispatch_pu.real, real)),
             ("Mvar limit of generator", self._unit_ids, _outside(dispatch_pu.imag, reactive)),
             ("rating of branch", self._branch_ids, _outside(apparent, self._thermal)),

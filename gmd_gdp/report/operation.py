@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.report.blocks import (
@@ -67,14 +68,18 @@ def shed_text(point: OperatingPoint) -> str:
 def point_facts(ac: AcSolution) -> dict[str, str | None]:
     if (point := ac.point) is None:
         return {}
-    low, high = (
-        f"{point.vm[row]:.3f} p.u. at bus {point.bus_ids[row]}"
-        for row in (point.vm.argmin(), point.vm.argmax())
-    )
+    lit = sorted((vm, bus) for vm, bus in zip(point.vm, point.bus_ids, strict=True) if vm)
+    voltages = " to ".join(f"{vm:.3f} p.u. at bus {bus}" for vm, bus in lit[:1] + lit[-1:])
+    dark = [bus for vm, bus in zip(point.vm, point.bus_ids, strict=True) if not vm]
     verified = None
     if ac.mismatch_pu is not None:
         verified = f"every limit holds, and power balances to {ac.mismatch_pu:.0e} p.u."
-    return {"Shed": shed_text(point), "Voltages": f"{low} to {high}", "Verified": verified}
+    return {
+        "Shed": shed_text(point),
+        "Voltages": voltages or None,
+        "Dark buses": f"{some_of(dark)}, with no running generator in reach" if dark else None,
+        "Verified": verified,
+    }
 
 
 def dispatch_table(grid: Grid, topology: Topology, point: OperatingPoint, title: str) -> Table:
@@ -99,7 +104,7 @@ def _bus_table(grid: Grid, point: OperatingPoint) -> Table:
     rows = list(zip(point.bus_ids, *figures, names, strict=True))
     footnote = "Negative shedding is a surplus." * any(min(r[3:5]) < -_VISIBLE_MVA for r in rows)
     table = Table("Buses", columns, rows, footnote).cut(
-        lambda row: round(abs(row[3]) + abs(row[4]), 1) - row[1] / 100,
+        lambda row: round(abs(row[3]) + abs(row[4]), 1) - (row[1] or 2) / 100,
         "with the most shedding, then the lowest voltage",
     )
     return table.without_blank_columns()

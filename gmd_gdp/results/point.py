@@ -22,6 +22,7 @@ class OperatingPoint:
 
     bus_ids: tuple[int, ...]
     vm: Array
+    """Zero at a dark bus: one in an island with no running generator, under exact AC physics."""
     va_deg: Array | None
     """None for a point of a relaxation, which has no angles."""
     shed_mw: Array
@@ -31,6 +32,11 @@ class OperatingPoint:
     generator_ids: tuple[int, ...]
     p_mw: Array
     q_mvar: Array
+
+    @property
+    def lowest_vm(self) -> float:
+        """Among the buses that are not dark; zero if all are."""
+        return float(min(self.vm[self.vm > 0], default=0.0))
 
     @property
     def bus_records(self) -> list[dict[str, Any]]:

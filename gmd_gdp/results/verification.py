@@ -21,7 +21,6 @@ class Verifier:
     def __init__(self, grid: Grid) -> None:
         self.network = AcNetwork(grid)
         self._limits = AcLimits(self.network)
-        self.unit_bus = np.array([self.network.position[u.bus] for u in grid.live_generators], int)
 
     def check(
         self, topology: Topology, point: OperatingPoint, tie_pu: Complex | None = None
@@ -33,7 +32,7 @@ class Verifier:
         dispatch = np.asarray(point.p_mw + 1j * point.q_mvar, complex) / base_mva
         relief_mva = point.shed_mw + 1j * (point.shed_mvar - point.allowance_mvar)
         injection = np.asarray(relief_mva / base_mva, complex)
-        np.add.at(injection, self.unit_bus, dispatch)
+        np.add.at(injection, self.network.unit_bus, dispatch)
         flow = self.network.flow(phasors(point.vm, point.va_deg), injection, topology, tie_pu)
         fault = self._limits.violation(topology, point.vm, va_rad, dispatch, flow)
         return Verdict(flow.worst_mismatch_pu, fault)

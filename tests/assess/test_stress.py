@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -9,11 +10,12 @@ from gmd_gdp.assess.stress import stress
 from gmd_gdp.errors import InputError
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Cost
-from gmd_gdp.grid.topology import Topology
+from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.load import load
 from gmd_gdp.physics.gic import gic
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.verification import Verifier
 from gmd_gdp.storm.ambiguity import Storm
 
 CALM = (0, 0)
@@ -173,3 +175,50 @@ def test_bad_input():
         stress(load("b4gic"), (math.nan, 0))
     with pytest.raises(InputError, match="shed_cost"):
         stress(load("b4gic"), CALM, shed_cost=-1)
+
+
+def test_a_dark_island_loses_its_load_and_draws_nothing_else():
+    stranded = {"load_mw": 30, "current_load_mw": 5, "load_mvar": -8, "shunt_mvar": 50}
+    inside = link(3, 4, b_pu=2, rating_mva=10, angle_min_deg=5, angle_max_deg=10)
+    branches = [link(1, 2), link(2, 3), inside, link(4, 5, 0.0, shift_deg=3)]
+    grid = ac_grid([{}, LOAD, stranded, {"shunt_mw": 9}, {}], branches, [{}, {"bus": 4}])
+    solution = calm(grid, Topology.of([2], [2]))
+    assert solution.cost == pytest.approx(1500 + (35 + 8) * 500)
+    assert solution.point.vm[2:].tolist() == [0, 0, 0]
+    assert solution.point.shed_mw == pytest.approx([0, 0, 35, 0, 0])
+    assert solution.point.lowest_vm >= 0.9
+    assert calm(grid, Topology.of([], [1, 2])).cost == pytest.approx((190 + 43) * 500)
+
+
+def test_the_check_refuses_a_voltage_on_a_dark_bus_and_none_on_a_fed_one():
+    grid, cut = ac_grid([{}, LOAD, {}], [link(1, 2), link(2, 3)], [{}]), Topology.of([2])
+    assert "voltage limit of bus 3" in Verifier(grid).check(cut, calm(grid).point).fault
+    assert Verifier(grid).check(Topology(), calm(grid, cut).point).fault
+
+
+def test_warm_starts_agree_with_cold_ones_as_buses_go_dark_and_come_back():
+    grid, random = load("epri21"), np.random.default_rng(5)
+    solver, point, dark = StressSolver(grid, Options()), None, []
+    for _ in range(8):
+        topology = Topology.of(random.integers(1, 32, 4), random.integers(1, 8, 3))
+        field = tuple(random.uniform(-8, 8, 2))
+        warm = solver.solve(topology, field, point)
+        cold = StressSolver(grid, Options()).solve(topology, field)
+        assert warm.cost == pytest.approx(cold.cost, rel=1e-5)
+        point = warm.point
+        dark.append((point.vm == 0).any())
+        assert not point.allowance_mvar[point.vm == 0].any()
+    assert (True, False) in itertools.pairwise(dark)
+
+
+def test_loss_prices_give_the_slope_along_the_field():
+    solver, field = StressSolver(load("epri21"), Options()), np.array([12.0, 3.0])
+    low, high, _ = (solver.solve(Topology(), tuple(k * field)).cost for k in (0.999, 1.001, 1))
+    slope = solver.losses(Topology()).mvar(field[None])[0] @ solver.loss_prices
+    assert slope == pytest.approx((high - low) / 0.002, rel=1e-3)
+
+
+def test_closing_the_feeder_of_a_dark_load_is_priced_at_that_load():
+    solver = StressSolver(ac_grid([{}, LOAD], [link(1, 2)], [{}]), Options())
+    solver.solve(Topology.of([1]), CALM)
+    assert solver.switch_prices[Switch("branch", 1)] == pytest.approx(-190 * 500)

@@ -157,3 +157,14 @@ def test_recover_takes_a_plan(grid):
     assert solution.cost == pytest.approx(530_422, rel=1e-5)
     assert Verifier(grid).check(BEST_KNOWN, solution.point).fault is None
     assert Verifier(grid).check(Topology(), solution.point).fault
+
+
+def test_a_dark_transformer_carries_gic_and_needs_no_allowance():
+    grid, storm = load("b4gic"), Storm(20, (5, 4), "inner:3")
+    blackout = Topology.of(off_generators=[unit.id for unit in grid.live_generators])
+    solver = ExactSolver(grid, storm, Options())
+    lit = solver.solve(Topology())
+    dark = solver.solve(blackout, lit.point)
+    assert Losses(Problem(grid, storm, Options()), blackout).mvar(storm.fields).sum() > 100
+    assert dark.cost == pytest.approx(500 * sum(b.load_mw + b.load_mvar for b in grid.buses))
+    assert solver.solve(Topology(), dark.point).cost == pytest.approx(lit.cost)

@@ -40,7 +40,7 @@ def _figures(ac: AcSolution) -> tuple[float | None, float | None, float | None, 
     if ac.point is None:
         return None, None, None, None
     shed_mw, shed_mvar = np.abs([ac.point.shed_mw, ac.point.shed_mvar]).sum(axis=1).tolist()
-    return ac.cost, shed_mw, shed_mvar, float(ac.point.vm.min())
+    return ac.cost, shed_mw, shed_mvar, ac.point.lowest_vm
 
 
 def order_actions(costs: AcCosts, steps: list[Step]) -> None:
