@@ -12,6 +12,7 @@ from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import labelled
 from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def screen(
     beta: float | Sequence[float] | None = None,
     geomagnetic_latitude: float | None = None,
     earth_model: str | None = None,
-    open_branches: Iterable[int] = (),
+    open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
 ) -> "pd.DataFrame":
     """One row for each transformer, the largest effective GIC first.
@@ -51,6 +52,7 @@ def screen(
         table[f"{event.name}_v_per_km"] = peak
         table[f"{event.name}_amps"] = amps
         table[f"{event.name}_assessment"] = table["covered"] & (amps >= event.threshold_amps)
+    table = labelled(table, grid, "branch")
     table.attrs = {
         "alpha": alpha,
         "beta": {event.name: value for event, value in zip(tpl007.EVENTS, betas, strict=True)},
@@ -61,7 +63,7 @@ def screen(
 
 
 def _worst_directions(
-    grid: Grid, open_branches: Iterable[int], blocked_substations: Iterable[int]
+    grid: Grid, open_branches: Iterable[int | str], blocked_substations: Iterable[int]
 ) -> "pd.DataFrame":
     """Effective GIC is |response · field|, so it peaks along the response, at its length."""
     import pandas as pd

@@ -1,13 +1,13 @@
 """A plan, or the intact grid, under one actual field."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.physics.gic import checked_field
+from gmd_gdp.physics.gic import checked_field, checked_topology
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
@@ -15,12 +15,19 @@ from gmd_gdp.results.point import AcSolution
 
 
 def stress(
-    grid: Grid, field: Sequence[float], plan: Plan | None = None, *, shed_cost: float | None = None
+    grid: Grid,
+    field: Sequence[float],
+    plan: Plan | None = None,
+    *,
+    shed_cost: float | None = None,
+    open_branches: Iterable[int | str] = (),
+    blocked_substations: Iterable[int] = (),
 ) -> AcSolution:
     """AC optimal power flow with the losses of this field, (east, north) V/km, and no allowance.
 
-    The plan gives the switches; generators are dispatched anew. `shed_cost`, in $/h per p.u.,
-    defaults to the plan's. The solution is a local one, and its `allowance_mvar` holds the loss.
+    The plan gives the switches, besides those named; generators are dispatched anew. `shed_cost`,
+    in $/h per p.u., defaults to the plan's. The solution is a local one, and its `allowance_mvar`
+    holds the loss.
     """
     if not isinstance(grid, Grid):
         raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
@@ -34,4 +41,6 @@ def stress(
         )
     if shed_cost is not None:
         options = dataclasses.replace(options, shed_cost=shed_cost)
+    named = checked_topology(grid, open_branches, blocked_substations)
+    topology = Topology(topology.actions | named.actions)
     return StressSolver(grid, options).solve(topology, checked_field(field))

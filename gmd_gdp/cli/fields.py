@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gmd_gdp
 from gmd_gdp.cli.commands import About
-from gmd_gdp.cli.options import Case, Reading, ShedCost, ids
+from gmd_gdp.cli.options import Case, Reading, ShedCost, branches, ids
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.grid.topology import Topology
@@ -22,7 +22,8 @@ PlanFile = Annotated[
 class Switching(NamedTuple):
     plan: PlanFile = None
     open: Annotated[
-        list[str] | None, About("Switching", "IDS", "Open these branches, as 1,4-7.")
+        list[str] | None,
+        About("Switching", "IDS", "Open these branches, as 1,4-7,FROM-TO:CIRCUIT."),
     ] = None
     block: Annotated[
         list[str] | None, About("Switching", "IDS", "Block these substations' neutrals.")
@@ -35,7 +36,7 @@ class Switching(NamedTuple):
         planned = Topology()
         if self.plan is not None:
             planned = topology_for(grid, gmd_gdp.load_plan(self.plan))
-        opened = [id_ for text in self.open or () for id_ in ids("--open", text)]
+        opened = [id_ for text in self.open or () for id_ in branches("--open", text)]
         blocked = [id_ for text in self.block or () for id_ in ids("--block", text)]
         return Topology(planned.actions | checked_topology(grid, opened, blocked).actions)
 
@@ -79,7 +80,7 @@ def stress(
     case: Case,
     reading: Reading,
     field: Field,
-    plan: PlanFile = None,
+    switching: Switching,
     shed_cost: Annotated[float | None, ShedCost] = None,
     files: Files,
     voice: Voice,
@@ -93,24 +94,33 @@ def stress(
     Examples:
       gmd-gdp stress epri21 --field 5 4
       gmd-gdp stress epri21 --field 0 0 --plan plan.json
+      gmd-gdp stress epri21 --field 5 4 --open 4-5:2
     """
     from gmd_gdp.report.operation import stress_report
     from gmd_gdp.results.writing import stress_to_dict
 
     voice.begin()
-    outputs = files.checked(("buses", "generators"), [*reading.files(case), plan])
+    tables = "buses", "generators"
+    outputs = files.checked(tables, [*reading.files(case), switching.plan])
     with shown_status(voice) as status:
         grid = reading.load(case)
-        saved = None if plan is None else gmd_gdp.load_plan(plan)
+        saved = None if switching.plan is None else gmd_gdp.load_plan(switching.plan)
+        topology = switching.topology(grid)
         status.text = "solving"
-        ac = gmd_gdp.stress(grid, field, saved, shed_cost=shed_cost)
-    topology = saved.topology if saved else Topology()
+        ac = gmd_gdp.stress(
+            grid,
+            field,
+            saved,
+            shed_cost=shed_cost,
+            open_branches=topology.open_branches,
+            blocked_substations=topology.blocked_substations,
+        )
     price = shed_cost or (saved.options if saved else Options).shed_cost
     if ac.point is None:
         outputs = outputs.after_failure()
     written = outputs.write(
         lambda: stress_to_dict(grid, field, topology, price, ac),
-        lambda: {"buses": ac.buses, "generators": ac.generators},
+        lambda: {name: getattr(ac, name) for name in tables},
     )
     voice.show(stress_report(grid, field, topology, ac))
     voice.saved(written)

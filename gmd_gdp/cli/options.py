@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About, flag_of
 from gmd_gdp.errors import InputError
+from gmd_gdp.grid.names import RangeOrName, is_branch_name
 from gmd_gdp.results.options import CHOICES, Options
 
 if TYPE_CHECKING:
@@ -35,6 +36,18 @@ def ids(flag: str, text: str) -> list[int]:
             raise InputError(f"{flag} is {text!r}. Give ids such as 1,4-7, or none.")
         found += span
     return found
+
+
+def branches(flag: str, text: str) -> list[int | str]:
+    """A list such as 1,4-7,1001-1064:2, or none. The case decides what 4-7 is."""
+    if text.strip().lower() == "none":
+        return []
+    parts = re.split(r"[,\s]+", text.strip(", "))
+    if not all(_ID_RANGE.fullmatch(part) or is_branch_name(part) for part in parts):
+        raise InputError(
+            f"{flag} is {text!r}. Give ids such as 1,4-7, or FROM-TO:CIRCUIT, or none."
+        )
+    return [RangeOrName(part) if is_branch_name(part) else int(part) for part in parts]
 
 
 class Reading(NamedTuple):
@@ -98,7 +111,8 @@ class Terms(NamedTuple):
         str | None, About("Limits", "IDS", "Substations that may take a device, as 1,4-7.")
     ] = None
     switchable_branches: Annotated[
-        str | None, About("Limits", "IDS", "Branches that may open, as 1,4-7 or none.")
+        str | None,
+        About("Limits", "IDS", "Branches that may open, as 1,4-7,FROM-TO:CIRCUIT or none."),
     ] = None
     switchable_generators: Annotated[
         str | None, About("Limits", "IDS", "Generators that may stop, as 1,4-7 or none.")
@@ -119,7 +133,8 @@ class Terms(NamedTuple):
         given = self._asdict()
         for name in ("blocker_sites", "switchable_branches", "switchable_generators"):
             if given[name] is not None:
-                given[name] = ids(flag_of(name), given[name])
+                read = branches if name == "switchable_branches" else ids
+                given[name] = read(flag_of(name), given[name])
         return given
 
 

@@ -9,6 +9,7 @@ from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
 from gmd_gdp.cli.output import Files, Plot, Voice, draw, require_plottable, tell
 from gmd_gdp.cli.progress import shown_status
+from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.report.blocks import counted
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
@@ -64,6 +65,8 @@ def compare(
 
     with shown_status(voice) as status:
         asked, grid = storm.storm(), reading.load(case)
+        if named := options["switchable_branches"]:
+            options["switchable_branches"] = branch_ids(grid, named)
         status.text = "the first run"
         table = gmd_gdp.compare(grid, asked, on_row=on_row, **options)
     found = table["objective"].notna().any()

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import Core, DcNetwork, dc_network
 from gmd_gdp.grid.equipment import Branch, Generator
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.model.equations import DOLLARS
@@ -34,6 +35,11 @@ class Problem:
                 raise InputError(f"{value!r} is no {kind.__name__}. Make one with gmd_gdp.{fix}.")
         if not self.storm.is_calm:
             require_gic_data(self.grid)
+        if named := self.options.switchable_branches:
+            ids = [name for name in named if not isinstance(name, str)]
+            ids += branch_ids(self.grid, [name for name in named if isinstance(name, str)])
+            options = dataclasses.replace(self.options, switchable_branches=tuple(ids))
+            object.__setattr__(self, "options", options)
         _ = self.switches  # refuses unknown ids before any solve
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -101,7 +107,8 @@ class Problem:
         """What a plan may operate."""
         grid, options = self.grid, self.options
         units = [branch for branch in grid.live_branches if branch.part_of is None]
-        branches = _switchable("branch", units, options.switchable_branches)
+        chosen = cast(tuple[int, ...] | None, options.switchable_branches)
+        branches = _switchable("branch", units, chosen)
         generators = _switchable("generator", grid.live_generators, options.switchable_generators)
         sites = self._blocker_sites()
         return (

@@ -14,6 +14,7 @@ from gmd_gdp.grid.dc import PHASES, Core, DcNetwork, dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import Kind, branch_ids, labelled
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -31,6 +32,7 @@ _COLUMNS = {
     "substations": ("id", "neutral_volts", "ground_amps"),
     "buses": ("id", "dc_volts"),
 }
+_KINDS: dict[str, Kind] = {"substations": "substation", "buses": "bus"}
 
 Row = tuple[Any, ...]
 
@@ -86,13 +88,14 @@ class GicFlows:
     def _frame(self, name: str) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._rows[name], columns=list(_COLUMNS[name]))
+        frame = pd.DataFrame(self._rows[name], columns=list(_COLUMNS[name]))
+        return labelled(frame, self.grid, _KINDS.get(name, "branch"))
 
 
 def gic(
     grid: Grid,
     field: Sequence[float],
-    open_branches: Iterable[int] = (),
+    open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
 ) -> GicFlows:
     """Solve the dc network under a field of (east, north) V/km."""
@@ -124,11 +127,11 @@ def checked_field(field: Sequence[float]) -> tuple[float, float]:
 
 
 def checked_topology(
-    grid: Grid, open_branches: Iterable[int], blocked_substations: Iterable[int]
+    grid: Grid, open_branches: Iterable[int | str], blocked_substations: Iterable[int]
 ) -> Topology:
     """The topology that a user names. Any leg of a three-winding unit opens all of it."""
-    branches = _known("branch", open_branches, [branch.id for branch in grid.branches])
-    sites = _known("substation", blocked_substations, [site.id for site in grid.substations])
+    branches = branch_ids(grid, open_branches)
+    sites = _known_sites(grid, blocked_substations)
     return Topology.of([grid.branch(number).switch for number in branches], (), sites)
 
 
@@ -146,14 +149,13 @@ def transformer_units(grid: Grid) -> list[Branch]:
     return [unit for unit in units if unit.part_of is None or unit.windings]
 
 
-def _known(noun: str, numbers: Iterable[int], valid: Sequence[int]) -> list[int]:
+def _known_sites(grid: Grid, numbers: Iterable[int]) -> list[int]:
     if not isinstance(numbers, Iterable):
-        raise InputError(f"Give a list of {noun} ids, not {numbers!r}.")
-    numbers, known = list(numbers), set(valid)
-    if unknown := [n for n in numbers if not isinstance(n, Integral) or n not in known]:
-        ids = f"1 to {len(valid)}" if isinstance(valid, range) else some_of(valid)
-        advice = f"The valid ids are {ids}." if valid else "The case has none."
-        raise InputError(f"There is no {noun} {some_of(map(repr, unknown))}. {advice}")
+        raise InputError(f"Give a list of substation ids, not {numbers!r}.")
+    numbers, valid = list(numbers), dict.fromkeys(site.id for site in grid.substations)
+    if unknown := [n for n in numbers if not isinstance(n, Integral) or int(n) not in valid]:
+        advice = f"The valid ids are {some_of(valid)}." if valid else "The case has none."
+        raise InputError(f"There is no substation {some_of(map(repr, unknown))}. {advice}")
     return numbers
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.islands import island_labels
+from gmd_gdp.grid.names import star_points, terminals
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.plan import Plan
@@ -32,10 +33,7 @@ def describe(grid: Grid, switch: Switch) -> Action:
         buses = tuple(bus.id for bus in grid.buses if bus.substation == site.id)
         return Action("block substation", site.id, site.name, buses)
     branch = grid.branch(switch.id)
-    legs = [leg for leg in grid.branches if leg.switch == branch.switch]
-    every = dict.fromkeys(bus for leg in legs for bus in (leg.from_bus, leg.to_bus))
-    stars = _star_points(grid) if len(legs) > 1 else set()
-    buses = tuple(bus for bus in every if bus not in stars)
+    buses = terminals(grid)[branch.switch] or (branch.from_bus, branch.to_bus)
     ends = dict.fromkeys(
         name for bus in buses if (name := grid.bus(bus).name) not in ("", str(bus))
     )
@@ -68,17 +66,10 @@ def new_islands(grid: Grid, topology: Topology) -> list[list[int]]:
     if not topology.open_branches:
         return []
     before, after = island_labels(grid, Topology()), island_labels(grid, topology)
-    stars = _star_points(grid)
+    stars = star_points(grid)
     parts: dict[int, dict[int, list[int]]] = {}
     for bus, whole, part in zip(grid.live_buses, before, after, strict=True):
         if bus.id not in stars:
             parts.setdefault(whole, {}).setdefault(part, []).append(bus.id)
     by_size = (sorted(split.values(), key=len, reverse=True) for split in parts.values())
     return [island for split in by_size for island in split[1:]]
-
-
-def _star_points(grid: Grid) -> set[int]:
-    """The buses inside three-winding units, which are no place in the grid."""
-    legs = ((leg, grid.branch(leg.switch)) for leg in grid.branches if leg.part_of is not None)
-    shared = ({a.from_bus, a.to_bus} & {b.from_bus, b.to_bus} for a, b in legs)
-    return {bus for buses in shared if len(buses) == 1 for bus in buses}

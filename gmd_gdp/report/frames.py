@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from gmd_gdp.grid.names import labelled, switches_labelled
 from gmd_gdp.report.effects import Action, describe, new_islands, switches_in_order
 from gmd_gdp.results.plan import Plan, StressRow
 from gmd_gdp.results.point import AcSolution
@@ -20,12 +21,15 @@ def plan_frames(plan: Plan) -> dict[str, "pd.DataFrame"]:
         columns=[*Action._fields, "ac_cost_after"],
     )
     actions["buses"] = [" ".join(map(str, buses)) for buses in actions["buses"]]
+    kinds = [switch.kind for switch in switches_in_order(plan)]
     islands = enumerate(new_islands(plan.grid, plan.topology), 1)
     split_off = [(number, bus) for number, buses in islands for bus in buses]
     ac = plan.ac or AcSolution(status="failed")
     return {
-        "actions": actions,
-        "islands": pd.DataFrame(split_off, columns=["island", "bus"]),
+        "actions": switches_labelled(actions, plan.grid, kinds),
+        "islands": labelled(
+            pd.DataFrame(split_off, columns=["island", "bus"]), plan.grid, "bus", by="bus"
+        ),
         "buses": plan.buses,
         "generators": plan.generators,
         "worst_case": pd.DataFrame(plan.worst_case, columns=list(Scenario._fields)),

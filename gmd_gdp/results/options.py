@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Self, TypedDict
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.grid.names import is_branch_name
 
 CHOICES = {
     "relaxation": ("paper", "tight"),
@@ -27,7 +28,7 @@ class ProblemArguments(TypedDict, total=False):
     max_blockers: int
     blocker_cost: float
     blocker_sites: Collection[int] | None
-    switchable_branches: Collection[int] | None
+    switchable_branches: Collection[int | str] | None
     switchable_generators: Collection[int] | None
     action_cost: float
     keep_connected: bool
@@ -70,8 +71,8 @@ class Options:
     """$/h for each blocking device."""
     blocker_sites: tuple[int, ...] | None = None
     """Substations that may take a device. None: the case's candidates, or every grounded one."""
-    switchable_branches: tuple[int, ...] | None = None
-    """None: all that the case lets switch."""
+    switchable_branches: tuple[int | str, ...] | None = None
+    """None: all that the case lets switch. A `Problem` turns FROM-TO:CIRCUIT into ids."""
     switchable_generators: tuple[int, ...] | None = None
     action_cost: float = 0.0
     """$/h for each branch opened or generator stopped."""
@@ -139,10 +140,12 @@ class Options:
         value = getattr(self, name)
         if value is None:
             return
-        ids = list(value) if isinstance(value, Iterable) else [None]
+        given = list(value) if isinstance(value, Iterable) else [None]
+        names = [i for i in given if name == "switchable_branches" and is_branch_name(i)]
+        ids = [i for i in given if i not in names] if names else given
         if not all(isinstance(i, Integral) for i in ids):
             raise InputError(f"{name} is {value!r}. Give a list of ids.")
-        object.__setattr__(self, name, tuple(sorted({int(str(i)) for i in ids})))
+        object.__setattr__(self, name, (*sorted({int(str(i)) for i in ids}), *names))
 
 
 def require_choice(what: str, value: object, choices: Iterable[str]) -> None:

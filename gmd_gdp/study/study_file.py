@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from gmd_gdp.drivers.solve import require_applicable
 from gmd_gdp.drivers.start import require_usable_start
 from gmd_gdp.errors import InputError
+from gmd_gdp.grid.names import is_branch_name
 from gmd_gdp.io.load import BUILT_IN_CASES, load
 from gmd_gdp.io.toml_syntax import parse_toml
 from gmd_gdp.model.formulation import formulations
@@ -37,7 +39,7 @@ _KEYS = (
 )
 _NUMBER_LISTS = (
     *("mean", "relative_mean"),
-    *("blocker_sites", "switchable_branches", "switchable_generators"),
+    *("blocker_sites", "switchable_generators"),
 )
 
 Settings = Mapping[str, Any]
@@ -95,6 +97,8 @@ def _is_one_value(key: str, value: object) -> bool:
         return True
     if key == "support":
         return bool(value) and all(map(_is_numbers, value))
+    if key == "switchable_branches":
+        return _is_numbers([item for item in value if not is_branch_name(item)])
     return key in _NUMBER_LISTS and _is_numbers(value)
 
 
@@ -157,7 +161,7 @@ def _instance(settings: Settings, files: _Files) -> Instance:
     require_applicable(problem)
     if job.start is not None:
         require_usable_start(problem, job.start)
-    return Instance(case, job, settings)
+    return Instance(case, replace(job, options=problem.options), settings)
 
 
 def _storm(settings: Settings) -> Storm:

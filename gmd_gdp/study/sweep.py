@@ -8,6 +8,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.grid.names import branch_names, generator_names
 from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.results.file import plan_from_dict
 from gmd_gdp.results.plan import Plan
@@ -29,7 +30,7 @@ _FIGURES = (
     *("allowance_mvar", "shed_mw", "shed_mvar", "ac_cost"),
 )
 _ACTIONS = ("open_branches", "off_generators", "blocked_substations")
-_TEXTS = (*_ACTIONS, "reason", "file")
+_TEXTS = (*_ACTIONS, "reason", "file", "open_branch_names", "off_generator_names")
 _UNFINISHED = {"status": "interrupted", "reason": "Not finished. Run the study again to resume."}
 
 
@@ -111,6 +112,8 @@ def _plan_row(plan: Plan) -> Row:
         "shed_mvar": abs(point.shed_mvar).sum(),
         "ac_cost": plan.ac.cost if plan.ac else None,
         **{name: " ".join(map(str, getattr(plan, name))) for name in _ACTIONS},
+        "open_branch_names": " ".join(branch_names(plan.grid, plan.open_branches)),
+        "off_generator_names": " ".join(generator_names(plan.grid, plan.off_generators)),
     }
 
 
