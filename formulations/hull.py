@@ -1,27 +1,103 @@
 """The convex hull of each disjunction, with exact cones for its quadratic constraints."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from pyomo.common.collections import ComponentSet
+from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
 from pyomo.common.config import ConfigDict, ConfigValue
-from pyomo.core import Constraint, ConstraintList, Transformation, TransformationFactory
-from pyomo.core.expr import identify_variables
-from pyomo.gdp import Disjunction
-from pyomo.gdp.plugins import hull
+from pyomo.core import (
+    Block,
+    Constraint,
+    ConstraintList,
+    Suffix,
+    Transformation,
+    TransformationFactory,
+)
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import ExpressionReplacementVisitor, identify_variables
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.plugins.hull import Hull_Reformulation
-from pyomo.repn.util import OrderedVarRecorder
 
 
 @TransformationFactory.register("gmd.hull", doc="The convex hull of each disjunction, as cones")
 class Hull(Transformation):
+    """`targets` are blocks or disjunctions."""
+
     def _apply_to(self, model: Any, targets: Any = None) -> None:
-        for target in targets or [model]:
-            for disjunction in target.component_data_objects(Disjunction, active=True):
-                _drop_implied_zeros(disjunction)
-        with _recording_single_variables():
-            _PyomoHull().apply_to(model, targets=targets, exact_hull_quadratic=True)
+        origins = {}
+        for disjunction in _outermost_disjunctions(targets or [model]):
+            rows = {side: _rows(side) for side in disjunction.disjuncts if side.active}
+            # Any other function may be undefined at zero, and Pyomo would shift its variables.
+            if all(_is_polynomial(row) for own in rows.values() for row in own):
+                origins[disjunction] = DefaultComponentMap(int)
+                _spare_copies(rows)
+        _PyomoHull().apply_to(
+            model, targets=targets, exact_hull_quadratic=True, well_defined_points=origins
+        )
+
+
+def _outermost_disjunctions(targets: Iterable[Any]) -> Iterator[Any]:
+    for target in targets:
+        for part in target.values() if target.is_indexed() else [target]:
+            if part.ctype is Block:
+                yield from part.component_data_objects(Disjunction, active=True)
+            elif part.ctype is Disjunction and part.active and not _is_nested(part):
+                yield part
+
+
+def _is_nested(part: Any) -> bool:
+    parent = part.parent_block()
+    return parent is not None and (parent.ctype is Disjunct or _is_nested(parent))
+
+
+def _spare_copies(rows: dict[Any, list[Any]]) -> None:
+    """A variable that all disjuncts but one set to zero is its own copy in that one.
+
+    Pyomo calls it local. It then makes the variable zero elsewhere by itself, widens its bounds to
+    admit zero, and cannot take `x == 0` as well.
+    """
+    zeros: dict[Any, Any] = {side: ComponentMap() for side in rows}
+    named = {}
+    for side, own in rows.items():
+        for row in own:
+            if row.parent_block() is side and _sets_to_zero(row):
+                zeros[side][row.body] = row
+        others = (row for row in own if zeros[side].get(row.body) is not row)
+        named[side] = ComponentSet(x for row in others for x in identify_variables(row.expr))
+    for owner in rows:
+        rest = [side for side in rows if side is not owner]
+        for x in zeros[rest[0]] if rest else ():
+            if x not in zeros[owner] and all(x in zeros[s] and x not in named[s] for s in rest):
+                _declare_local(owner, x, is_named=x in named[owner])
+                for side in rest:
+                    zeros[side][x].deactivate()
+
+
+def _declare_local(owner: Any, variable: Any, *, is_named: bool) -> None:
+    if owner.component("LocalVars") is None:
+        owner.LocalVars = Suffix(direction=Suffix.LOCAL)
+    owner.LocalVars.setdefault(owner, []).append(variable)
+    # Pyomo ties to the indicator only those variables that the disjunct's constraints name.
+    if not is_named:
+        if owner.component("local_bounds") is None:
+            owner.local_bounds = ConstraintList()
+        owner.local_bounds.add(variable <= variable.ub)
+
+
+def _rows(disjunct: Any) -> list[Any]:
+    inside = Block, Disjunct
+    return list(disjunct.component_data_objects(Constraint, active=True, descend_into=inside))
+
+
+def _is_polynomial(row: Any) -> bool:
+    return row.body.polynomial_degree() is not None
+
+
+def _sets_to_zero(row: Any) -> bool:
+    if not (row.equality and (x := row.body).is_variable_type() and row.ub == 0):
+        return False
+    low, high = x.bounds
+    return not x.fixed and low is not None and high is not None and bool(low <= 0 <= high)
 
 
 class _ScipWhenNeeded:
@@ -39,57 +115,26 @@ class _PyomoHull(Hull_Reformulation):
     CONFIG.declare_from(Hull_Reformulation.CONFIG, skip={"well_defined_points_heuristic_solver"})
     CONFIG.declare("well_defined_points_heuristic_solver", ConfigValue(_ScipWhenNeeded()))
 
+    def _transform_constraint(
+        self, rows: Any, disjunct: Any, copies: dict[int, Any], origin: dict[int, float]
+    ) -> None:
+        """To read a row Pyomo lists all the siblings of its variables, which takes time in the
+        square of the grid's size. So it is shown the rows over stand-ins, which have none.
 
-class _SingleVariableRecorder(OrderedVarRecorder):
-    def add(self, variable: Any) -> None:
-        self.var_order.setdefault(id(variable), len(self.var_order))
-        self.var_map[id(variable)] = variable
-
-
-@contextmanager
-def _recording_single_variables() -> Iterator[None]:
-    """For each constraint Pyomo lists all the siblings of its variables, which takes time in the
-    square of the grid's size."""
-    hull.OrderedVarRecorder = _SingleVariableRecorder
-    try:
-        yield
-    finally:
-        hull.OrderedVarRecorder = OrderedVarRecorder
-
-
-def _drop_implied_zeros(disjunction: Any) -> None:
-    """The hull makes a variable that is local to one disjunct zero in the others, with no copy.
-
-    Pyomo cannot take `x == 0` there as well. A variable that they need otherwise gets its copies.
-    """
-    for owner in disjunction.disjuncts:
-        declared = owner.component("LocalVars")
-        if declared is None or owner not in declared:
-            continue
-        others = [c for d in disjunction.disjuncts if d is not owner for c in _constraints(d)]
-        needed = _variables(c for c in others if not _is_zero(c))
-        local = ComponentSet(x for x in declared[owner] if x not in needed)
-        declared[owner] = list(local)
-        for constraint in others:
-            if _is_zero(constraint) and constraint.body in local:
-                constraint.deactivate()
-        # Pyomo ties to the indicator only those variables that the disjunct's constraints name.
-        named = _variables(_constraints(owner))
-        owner.local_bounds = ConstraintList()
-        for variable in local:
-            if variable not in named:
-                owner.local_bounds.add(variable <= variable.ub)
-
-
-def _constraints(disjunct: Any) -> Iterable[Any]:
-    return list(disjunct.component_data_objects(Constraint, active=True))
-
-
-def _is_zero(constraint: Any) -> bool:
-    return bool(constraint.equality and constraint.body.is_variable_type() and constraint.ub == 0)
-
-
-def _variables(constraints: Iterable[Any]) -> Any:
-    return ComponentSet(
-        x for constraint in constraints for x in identify_variables(constraint.expr)
-    )
+        They count from the origin, which Pyomo's exact cones would otherwise take to be zero.
+        """
+        written = [(row, row.expr) for row in rows.values() if row.active]
+        shifted, copy_of = {}, {}
+        for _, relation in written:
+            for key in map(id, identify_variables(relation)):
+                if key not in shifted:
+                    stand_in = VarData()
+                    shifted[key], copy_of[id(stand_in)] = stand_in + origin[key], copies[key]
+        replacer = ExpressionReplacementVisitor(shifted)
+        try:
+            for row, relation in written:
+                row.set_value(replacer.walk_expression(relation))
+            super()._transform_constraint(rows, disjunct, copy_of, dict.fromkeys(copy_of, 0))
+        finally:
+            for row, relation in written:
+                row.set_value(relation)

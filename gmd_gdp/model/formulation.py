@@ -1,23 +1,41 @@
 """Formulations: Pyomo transformations that turn the disjunctions into a MISOCP.
 
-They are found through the entry-point group `gmd_gdp.formulations`, ours like anyone else's.
+They are found through the entry-point group `gmd_gdp.formulations`, ours like anyone else's, or
+among Pyomo's own as `gdp.NAME`. One is named as `hull`, with options as `gdp.bigm(bigM=100)`, and
+in steps as `gdp.bound_pretransformation+hull`.
 """
 
+import ast
+import logging
 from functools import cache
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from typing import Any, NamedTuple
 
 import pyomo.contrib.cp.transform.logical_to_disjunctive_program  # noqa: F401  (gdp.* need it)
-from pyomo.core import Block, LogicalConstraint, TransformationFactory
-from pyomo.core.expr import logical_expr
+from pyomo.core import Block, TransformationFactory
 from pyomo.gdp import Disjunction
 
-from gmd_gdp.errors import SolverError
+from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.switching import require
-from gmd_gdp.results.options import require_choice
+from gmd_gdp.model.logic import linearise_simple_logic
+
+log = logging.getLogger(__name__)
 
 GROUP = "gmd_gdp.formulations"
-PREFIX = "gmd."
+PREFIX, PYOMO_PREFIX = "gmd.", "gdp."
+_RECIPES: dict[str, dict[str, Any]] = {
+    "gdp.hull": {"exact_hull_quadratic": True},
+    # Pyomo's shortcut for bounds mistakes the direction of one such as 5 − x ≤ 0.
+    "gdp.mbigm": {"solver": "scip_direct", "threads": 1, "reduce_bound_constraints": False},
+}
+"""Defaults in place of those of Pyomo's that fail on this model, or need another solver."""
+_PREPARES_ONLY = "gdp.bound_pretransformation"
+
+
+class _Step(NamedTuple):
+    name: str
+    options: dict[str, Any]
 
 
 @cache
@@ -31,49 +49,84 @@ def formulations() -> list[str]:
     return sorted(registered | set(_entry_points()))
 
 
-def reformulate(model: Term, name: str, target: Term = None) -> None:
+def register_formulations() -> None:
+    """Make each installed formulation known to Pyomo's `TransformationFactory` as `gmd.NAME`."""
+    for name in _entry_points():
+        try:
+            _transformation(name)
+        except Exception as error:  # a plugin is anyone's code, and may never be asked for
+            log.warning("The formulation %s cannot be loaded: %s", name, error)
+
+
+def require_formulation(formulation: str) -> None:
+    """Refuse an unknown name, or an option that Pyomo's transformation does not have."""
+    for name, options in _steps(formulation):
+        if options and (config := getattr(_transformation(name), "CONFIG", None)) is not None:
+            for option in options.keys() - set(config):
+                raise InputError(f"{name} has no option {option!r}. It has {', '.join(config)}.")
+
+
+def reformulate(model: Term, formulation: str, target: Term = None) -> None:
     """Transform the model in place, or only one block that was added since."""
-    require_choice("formulation", name, formulations())
-    targets = [model if target is None else target]
-    _linearise_simple_logic(targets[0])
-    point = _entry_points().get(name)
-    transformation = point.load()() if point else TransformationFactory(PREFIX + name)
-    transformation.apply_to(model, targets=targets)
-    for left in targets[0].component_data_objects(Disjunction, active=True, descend_into=Block):
-        raise SolverError(f"The formulation {name!r} left the disjunction {left.name} in place.")
+    block = model if target is None else target
+    linearise_simple_logic(block)
+    for name, options in _steps(formulation):
+        transformation = _transformation(name)
+        if not name.startswith(PYOMO_PREFIX) or "targets" in getattr(transformation, "CONFIG", ()):
+            options = options | {"targets": [block]}
+        transformation.apply_to(model, **_RECIPES.get(name, {}) | options)
+    for left in block.component_data_objects(Disjunction, active=True, descend_into=Block):
+        raise SolverError(
+            f"The formulation {formulation!r} left the disjunction {left.name} in place."
+        )
 
 
-def _linearise_simple_logic(block: Term) -> None:
-    """A clause or a count of indicators is one inequality. Pyomo would add binaries to it."""
-    for logic in list(block.component_data_objects(LogicalConstraint, active=True)):
-        relation = _as_inequality(logic.expr)
-        if relation is not None:
-            require(logic.parent_block(), "linear_logic", relation)
-            logic.deactivate()
-    # Pyomo would transform the inactive members of an active container again.
-    for container in list(block.component_objects(LogicalConstraint, active=True)):
-        if not any(logic.active for logic in container.values()):
-            container.deactivate()
+def _transformation(name: str) -> Any:
+    if name.startswith(PYOMO_PREFIX):
+        return TransformationFactory(name)
+    if PREFIX + name not in TransformationFactory:
+        plugin = _entry_points()[name].load()
+        TransformationFactory.register(PREFIX + name, doc=plugin.__doc__)(plugin)
+    return TransformationFactory(PREFIX + name)
 
 
-def _as_inequality(logic: Term) -> Term:
-    is_count = isinstance(logic, logical_expr.AtMostExpression) and isinstance(logic.arg(0), int)
-    parts = logic.args[is_count:] if logic.is_expression_type() else [logic]
-    binaries = [_as_binary(part) for part in parts]
-    if not binaries or any(binary is None for binary in binaries):
-        return None
-    if is_count:
-        return sum(binaries) <= logic.arg(0)
-    if isinstance(logic, logical_expr.ImplicationExpression):
-        return binaries[0] <= binaries[1]
-    if isinstance(logic, logical_expr.OrExpression) or not logic.is_expression_type():
-        return sum(binaries) >= 1
-    return None
+def _steps(formulation: str) -> list[_Step]:
+    if formulation in formulations():
+        return [_Step(formulation, {})]
+    try:
+        steps = _parse(ast.parse(formulation.strip(), mode="eval").body)
+    except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):
+        raise InputError(
+            f"Unknown formulation {formulation!r}. Choose from {', '.join(formulations())}, or "
+            "name a transformation of Pyomo's with its options, as in gdp.bigm(bigM=100)."
+        ) from None
+    for name, _ in steps:
+        _require_known(name)
+    return steps + [_Step("gdp.bigm", {})] * (steps[-1].name == _PREPARES_ONLY)
 
 
-def _as_binary(literal: Term) -> Term:
-    if isinstance(literal, logical_expr.NotExpression):
-        negated = _as_binary(literal.arg(0))
-        return None if negated is None else 1 - negated
-    is_free = hasattr(literal, "get_associated_binary") and not literal.fixed
-    return literal.get_associated_binary() if is_free else None
+def _parse(node: ast.expr) -> list[_Step]:
+    """Nothing is run: an option's value is a literal, or a bare word that stands for itself."""
+    match node:
+        case ast.BinOp(left, ast.Add(), right):
+            return _parse(left) + _parse(right)
+        case ast.Name() | ast.Attribute():
+            return [_Step(ast.unparse(node).removeprefix(PREFIX), {})]
+        case ast.Call(ast.Name() | ast.Attribute() as name, [], keywords):
+            return [_Step(_parse(name)[0].name, {str(k.arg): _value(k.value) for k in keywords})]
+    raise ValueError(node)
+
+
+def _value(node: ast.expr) -> Any:
+    return node.id if isinstance(node, ast.Name) else ast.literal_eval(node)
+
+
+def _require_known(name: str) -> None:
+    if name.startswith(PYOMO_PREFIX):
+        import_module("pyomo.environ")
+        known = sorted(n for n in TransformationFactory if n.startswith(PYOMO_PREFIX))
+    else:
+        known = formulations()
+    if name not in known:
+        others = "" if name.startswith(PYOMO_PREFIX) else ", or Pyomo's own as gdp.NAME"
+        raise InputError(f"Unknown formulation {name!r}. Choose from {', '.join(known)}{others}.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pyomo.core import Any, Block, Constraint, Suffix
+from pyomo.core import Any, Block, Constraint
 from pyomo.gdp import Disjunct, Disjunction
 
 from gmd_gdp.grid.topology import Switch, Topology
@@ -62,13 +62,9 @@ def limit_when_normal(normal: Term, name: str, variable: Term, limits: Range) ->
 
 
 def zero_when_operated(normal: Term, operated: Term, name: str, variables: Iterable[Term]) -> None:
-    """Also declares the variables local to the normal state, which spares a hull their copies."""
-    if normal.component("LocalVars") is None:
-        normal.LocalVars = Suffix(direction=Suffix.LOCAL)
-        normal.LocalVars[normal] = []
+    """The hull plugin finds these rows, and makes no copies of their variables."""
     for variable in variables:
         require(operated, name, variable == 0)
-        normal.LocalVars[normal].append(variable)
 
 
 def indicators(model: Term) -> list[Term]:

@@ -1,0 +1,43 @@
+"""Logical constraints as linear rows, where one row is enough."""
+
+from pyomo.core import LogicalConstraint
+from pyomo.core.expr import logical_expr
+
+from gmd_gdp.model.equations import Term
+from gmd_gdp.model.switching import require
+
+
+def linearise_simple_logic(block: Term) -> None:
+    """A clause or a count of indicators is one inequality. Pyomo would add binaries to it."""
+    for logic in list(block.component_data_objects(LogicalConstraint, active=True)):
+        relation = _as_inequality(logic.expr)
+        if relation is not None:
+            require(logic.parent_block(), "linear_logic", relation)
+            logic.deactivate()
+    # Pyomo would transform the inactive members of an active container again.
+    for container in list(block.component_objects(LogicalConstraint, active=True)):
+        if not any(logic.active for logic in container.values()):
+            container.deactivate()
+
+
+def _as_inequality(logic: Term) -> Term:
+    is_count = isinstance(logic, logical_expr.AtMostExpression) and isinstance(logic.arg(0), int)
+    parts = logic.args[is_count:] if logic.is_expression_type() else [logic]
+    binaries = [_as_binary(part) for part in parts]
+    if not binaries or any(binary is None for binary in binaries):
+        return None
+    if is_count:
+        return sum(binaries) <= logic.arg(0)
+    if isinstance(logic, logical_expr.ImplicationExpression):
+        return binaries[0] <= binaries[1]
+    if isinstance(logic, logical_expr.OrExpression) or not logic.is_expression_type():
+        return sum(binaries) >= 1
+    return None
+
+
+def _as_binary(literal: Term) -> Term:
+    if isinstance(literal, logical_expr.NotExpression):
+        negated = _as_binary(literal.arg(0))
+        return None if negated is None else 1 - negated
+    is_free = hasattr(literal, "get_associated_binary") and not literal.fixed
+    return literal.get_associated_binary() if is_free else None
