@@ -1,5 +1,6 @@
 """The convex hull of each disjunction, with exact cones for its quadratic constraints."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -110,10 +111,27 @@ class _ScipWhenNeeded:
         return SolverFactory("scip_direct").solve(model, **options)
 
 
+class _Replacer(ExpressionReplacementVisitor):
+    """One serves all rows, as making it takes longer than a walk."""
+
+    def show(self, origin: dict[int, float]) -> None:
+        self.origin = origin
+        self.stand_ins: dict[int, Any] = defaultdict(VarData)
+
+    def beforeChild(self, node: Any, child: Any, position: int) -> Any:
+        if id(child) in self.origin:
+            return False, self.stand_ins[id(child)] + self.origin[id(child)]
+        return super().beforeChild(node, child, position)
+
+
 class _PyomoHull(Hull_Reformulation):
     CONFIG = ConfigDict("gmd.hull")
     CONFIG.declare_from(Hull_Reformulation.CONFIG, skip={"well_defined_points_heuristic_solver"})
     CONFIG.declare("well_defined_points_heuristic_solver", ConfigValue(_ScipWhenNeeded()))
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._replacer = _Replacer()
 
     def _transform_constraint(
         self, rows: Any, disjunct: Any, copies: dict[int, Any], origin: dict[int, float]
@@ -124,16 +142,11 @@ class _PyomoHull(Hull_Reformulation):
         They count from the origin, which Pyomo's exact cones would otherwise take to be zero.
         """
         written = [(row, row.expr) for row in rows.values() if row.active]
-        shifted, copy_of = {}, {}
-        for _, relation in written:
-            for key in map(id, identify_variables(relation)):
-                if key not in shifted:
-                    stand_in = VarData()
-                    shifted[key], copy_of[id(stand_in)] = stand_in + origin[key], copies[key]
-        replacer = ExpressionReplacementVisitor(shifted)
+        self._replacer.show(origin)
         try:
             for row, relation in written:
-                row.set_value(replacer.walk_expression(relation))
+                row.set_value(self._replacer.walk_expression(relation))
+            copy_of = {id(x): copies[key] for key, x in self._replacer.stand_ins.items()}
             super()._transform_constraint(rows, disjunct, copy_of, dict.fromkeys(copy_of, 0))
         finally:
             for row, relation in written:
