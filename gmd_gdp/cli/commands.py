@@ -76,9 +76,14 @@ def _parameter(declared: inspect.Parameter) -> click.Parameter:
         settings |= {"default": shown, "show_default": True}
     flags = filter(None, [about.short, flag_of(declared.name)])
     return click.Option(
-        list(flags), required=required, metavar=about.metavar, help=about.text, **settings
+        [*flags, declared.name],
+        required=required,
+        metavar=about.metavar,
+        help=about.text,
+        **settings,
     )
 
 
 def flag_of(keyword: str) -> str:
-    return f"--{keyword.replace('_', '-')}"
+    """A name that Python reserves, such as `from_`, loses its underscore."""
+    return f"--{keyword.rstrip('_').replace('_', '-')}"

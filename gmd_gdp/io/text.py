@@ -1,8 +1,11 @@
 """The one place that decodes a user's file, however it was saved."""
 
 import codecs
+import gzip
+import io
 import math
 import re
+import zlib
 from os import PathLike
 from pathlib import Path
 
@@ -10,6 +13,7 @@ from gmd_gdp.errors import InputError
 
 MAX_FILE_BYTES = 512 * 2**20
 _PIECE_BYTES = 2**16
+_GZIP_MARK = b"\x1f\x8b"
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -26,7 +30,10 @@ _FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d+))[dD]([+-]?\d+)")
 
 def read_text(path: str | PathLike[str]) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, each line ending in `\\n`."""
-    content = _read_bytes(Path(path))
+    return text_of(read_bytes(path), path)
+
+
+def text_of(content: bytes, path: str | PathLike[str]) -> str:
     try:
         text = _decode(content)
     except UnicodeDecodeError as error:
@@ -44,7 +51,27 @@ def read_text(path: str | PathLike[str]) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """The content of a file, unpacked if it is gzipped."""
+    content = _stored_bytes(Path(path))
+    if not content.startswith(_GZIP_MARK):
+        return content
+    unpacked = bytearray()
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            while piece := file.read(_PIECE_BYTES):
+                unpacked += piece
+                if len(unpacked) > MAX_FILE_BYTES:
+                    raise _too_large(path, "unpacked, the file")
+    except (OSError, EOFError, zlib.error):
+        raise InputError(
+            f"{path}: the gzip data is cut short or damaged after {len(unpacked):,} unpacked "
+            "bytes. Download or pack it again."
+        ) from None
+    return bytes(unpacked)
+
+
+def _stored_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
@@ -60,8 +87,12 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: there is no such file. Check the name and folder.") from None
     except OSError as error:
         raise InputError(f"{path}: the file cannot be read ({error.strerror}).") from None
-    raise InputError(
-        f"{path}: the file is over the limit of {MAX_FILE_BYTES // 2**20} MiB. "
+    raise _too_large(path, "the file")
+
+
+def _too_large(path: str | PathLike[str], what: str) -> InputError:
+    return InputError(
+        f"{path}: {what} is over the limit of {MAX_FILE_BYTES // 2**20} MiB. "
         "Check that it is the one you meant."
     )
 

@@ -66,6 +66,10 @@ class DcFlow:
         sources[edges, np.arange(len(edges))] = 1
         return self._respond(sources)[1]
 
+    def effective_under(self, induced_volts: Array) -> Array:
+        """Signed effective amps in every core, for each column of volts induced in the edges."""
+        return np.asarray(self.turns @ self._respond(induced_volts)[1])
+
     @cached_property
     def _per_field(self) -> tuple[Array, Array]:
         return self._respond(self.network.lengths_km)
