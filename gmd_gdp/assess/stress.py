@@ -22,12 +22,13 @@ def stress(
     shed_cost: float | None = None,
     open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
+    free_shunts: bool | None = None,
 ) -> AcSolution:
     """AC optimal power flow with the losses of this field, (east, north) V/km, and no allowance.
 
     The plan gives the switches, besides those named; generators are dispatched anew. `shed_cost`,
-    in $/h per p.u., defaults to the plan's. The solution is a local one, and its `allowance_mvar`
-    holds the loss.
+    in $/h per p.u., and `free_shunts` default to the plan's. The solution is a local one, and its
+    `allowance_mvar` holds the loss.
     """
     if not isinstance(grid, Grid):
         raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
@@ -38,9 +39,12 @@ def stress(
             shed_cost=plan.options.shed_cost,
             action_cost=plan.options.action_cost,
             blocker_cost=plan.options.blocker_cost,
+            free_shunts=plan.options.free_shunts,
         )
     if shed_cost is not None:
         options = dataclasses.replace(options, shed_cost=shed_cost)
+    if free_shunts is not None:
+        options = dataclasses.replace(options, free_shunts=free_shunts)
     named = checked_topology(grid, open_branches, blocked_substations)
     topology = Topology(topology.actions | named.actions)
     return StressSolver(grid, options).solve(topology, checked_field(field))

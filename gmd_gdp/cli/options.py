@@ -88,6 +88,7 @@ class StormOptions(NamedTuple):
 
 
 ShedCost = About("Costs", "PRICE", "$/h for each p.u. of real or reactive power shed.")
+FreeShunts = Annotated[bool, About("Limits", None, "Let switched shunts move within their range.")]
 
 
 class Terms(NamedTuple):
@@ -121,6 +122,7 @@ class Terms(NamedTuple):
     max_gic: Annotated[
         float | None, About("Limits", "AMPS", "Cap each transformer's effective GIC per phase.")
     ] = None
+    free_shunts: FreeShunts = False
     gap: Annotated[
         float, About("Effort", "SHARE", "Stop once this relative gap is proven; 0.01 is 1%.")
     ] = Options.gap

@@ -13,7 +13,7 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import exact
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.physics.ac import Complex
-from gmd_gdp.results.point import Array, OperatingPoint
+from gmd_gdp.results.point import Array, OperatingPoint, by_bus
 from gmd_gdp.results.verification import Verifier
 from gmd_gdp.solvers.derivatives import Index
 from gmd_gdp.solvers.ipopt import CompiledNlp, IpoptOptions, Multipliers, NlpResult
@@ -220,6 +220,9 @@ class LocalAc:
             shed_mw=mva("p_shed", "p_surplus"),
             shed_mvar=mva("q_shed", "q_surplus"),
             allowance_mvar=grid.base_mva * reactive_loss,
+            device_mvar=by_bus(
+                grid, self.model.q_device, grid.base_mva * self.values(x, "q_device")
+            ),
             generator_ids=tuple(self.model.p),
             p_mw=grid.base_mva * self.values(x, "p"),
             q_mvar=grid.base_mva * self.values(x, "q"),

@@ -34,7 +34,7 @@ class ExactSolver:
 
     def __init__(self, grid: Grid, storm: Storm, options: Options) -> None:
         self._problem = problem = Problem(grid, storm, options)
-        self._verifier = Verifier(grid)
+        self._verifier = Verifier(grid, options.free_shunts)
         self._slots = len(storm.fields)
         if storm.has_arc:
             fewest, most = _DISC_FIELDS

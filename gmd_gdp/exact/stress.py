@@ -29,7 +29,7 @@ class StressSolver:
 
     def __init__(self, grid: Grid, options: Options) -> None:
         self._calm = Problem(grid, Storm(0), options)
-        self._verifier = Verifier(grid)
+        self._verifier = Verifier(grid, options.free_shunts)
         self._local = LocalAc(self._verifier, stress_model(grid, options))
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
         self._last: tuple[Topology, LocalOptimum] | None = None

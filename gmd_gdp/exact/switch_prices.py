@@ -52,13 +52,16 @@ def switch_prices(
 
 def _best_profit(unit: Generator, price: complex) -> float:
     """What a running unit earns, in $/h, at these prices per MW and Mvar."""
-    p_min, q_min = max(unit.p_min_mw, -_WIDEST_MW), max(unit.q_min_mvar, -_WIDEST_MW)
-    p_max, q_max = min(unit.p_max_mw, _WIDEST_MW), min(unit.q_max_mvar, _WIDEST_MW)
-    cost = unit.cost
-    outputs = [p_min, p_max, *(mw for mw, _ in cost.points)]
-    if cost.per_mw2:
-        margins = (price.real - cost.per_mw - slope for _, slope in cost.pieces)
-        outputs += [margin / (2 * cost.per_mw2) for margin in margins]
-    feasible = (min(max(mw, p_min), p_max) for mw in outputs)
-    real = max(price.real * mw - cost.at(mw) for mw in feasible)
-    return real + max(price.imag * q_min, price.imag * q_max)
+    low, high = np.clip(unit.mw_span, -_WIDEST_MW, _WIDEST_MW).tolist()
+    lines, profits = unit.capability_lines, []
+    for output in low, high, *unit.cost.turning_points(price.real):
+        mw = min(max(output, low), high)
+        least, most = max(unit.q_min_mvar, -_WIDEST_MW), min(unit.q_max_mvar, _WIDEST_MW)
+        if lines:
+            floor, ceiling = (line.intercept + line.slope * mw for line in lines)
+            least, most = max(least, floor), min(most, ceiling)
+        for reactive in least, most, *unit.reactive_cost.turning_points(price.imag):
+            mvar = min(max(reactive, least), most)
+            bill = unit.cost.at(mw) + unit.reactive_cost.at(mvar)
+            profits.append(price.real * mw + price.imag * mvar - bill)
+    return float(max(profits))

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from itertools import product
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 TIE_IMPEDANCE_PU = 2e-5
 """Below this a branch is an ideal tie: its admittance would only amplify rounding."""
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +53,11 @@ class Bus:
     va_deg: float = 0.0
     reference: bool = False
     in_service: bool = True
+
+    @property
+    def has_switched_shunt(self) -> bool:
+        low, high = self.shunt_range_mvar or (0.0, 0.0)
+        return low < high
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,6 +151,14 @@ class Cost:
         curve = max(intercept + slope * p_mw for intercept, slope in self.pieces)
         return self.fixed + self.per_mw * p_mw + self.per_mw2 * p_mw**2 + curve
 
+    def turning_points(self, price: Any = 0.0) -> list[Any]:
+        """The outputs, besides its limits, at which cost less price × output can be least."""
+        outputs = [mw for mw, _ in self.points]
+        if self.per_mw2:
+            margins = (price - self.per_mw - slope for _, slope in self.pieces)
+            outputs += [margin / (2 * self.per_mw2) for margin in margins]
+        return outputs
+
 
 class Line(NamedTuple):
     intercept: float
@@ -178,7 +192,19 @@ class Generator:
     @property
     def is_load(self) -> bool:
         """A dispatchable load, as MATPOWER defines one: it can only consume."""
-        return self.p_min_mw < 0 and self.p_max_mw <= 0
+        return self.p_min_mw < 0 and self.p_max_mw == 0
+
+    @property
+    def may_idle(self) -> bool:
+        """Whether its limits let it run with no output at all."""
+        floor, ceiling = self.capability_lines or (Line(0.0), Line(0.0))
+        lows = self.p_min_mw, self.q_min_mvar, floor.intercept
+        highs = self.p_max_mw, self.q_max_mvar, ceiling.intercept
+        return max(lows) <= _ROUNDING and min(highs) >= -_ROUNDING
+
+    @property
+    def has_reactive_cost(self) -> bool:
+        return self.reactive_cost != Cost()
 
     @property
     def capability_lines(self) -> tuple[Line, ...]:
@@ -224,6 +250,11 @@ class Device:
     q_mvar: float | None = None
     """The output stored in the case, if it stores one."""
     in_service: bool = True
+
+    @property
+    def held_mvar(self) -> float:
+        """The output nearest to none. Like the schedule, it counts as load at the bus."""
+        return min(max(0.0, self.q_min_mvar), self.q_max_mvar)
 
 
 @dataclass(frozen=True, kw_only=True)

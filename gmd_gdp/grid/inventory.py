@@ -69,9 +69,26 @@ class Inventory:
         return tuple(d for d in self.devices if d.in_service and self.bus(d.bus).in_service)
 
     @cached_property
+    def devices_at(self) -> dict[int, list[Device]]:
+        """For the buses that have any in service."""
+        devices: dict[int, list[Device]] = {}
+        for device in self.live_devices:
+            devices.setdefault(device.bus, []).append(device)
+        return devices
+
+    def adjustable_buses(self, free_shunts: bool) -> list[int]:
+        """Where something other than a generator can vary its Mvar."""
+        ranged = {d.bus for d in self.live_devices if d.q_min_mvar < d.q_max_mvar}
+        return [
+            bus.id
+            for bus in self.live_buses
+            if bus.id in ranged or (free_shunts and bus.has_switched_shunt)
+        ]
+
+    @cached_property
     def sources(self) -> tuple[Generator, ...]:
         """The generators that keep an island alive while they run: all but dispatchable loads."""
-        return tuple(unit for unit in self.live_generators if not unit.is_load)
+        return tuple(unit for unit in self.live_generators if not (unit.is_load and unit.may_idle))
 
     @cached_property
     def infeed_buses(self) -> frozenset[int]:

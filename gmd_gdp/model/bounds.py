@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmd_gdp.grid.equipment import Branch, Generator
+from gmd_gdp.grid.equipment import Branch, Cost, Generator
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.equations import DOLLARS, shunt_flows
 from gmd_gdp.model.problem import Problem
@@ -99,7 +99,10 @@ def _all_injections(grid: Grid) -> float:
 def _own_power(grid: Grid, bus_id: int) -> float:
     bus = grid.bus(bus_id)
     loads = bus.load_mw, bus.load_mvar, bus.current_load_mw, bus.current_load_mvar
-    total = sum(map(abs, (*loads, bus.shunt_mw, bus.shunt_mvar)))
+    powers = [*loads, bus.shunt_mw, bus.shunt_mvar, *(bus.shunt_range_mvar or ())]
+    for device in grid.devices_at.get(bus_id, ()):
+        powers += filter(math.isfinite, (device.p_mw, device.q_min_mvar, device.q_max_mvar))
+    total = sum(map(abs, powers))
     return total * max(1, bus.v_max_pu**2) / grid.base_mva
 
 
@@ -108,7 +111,8 @@ def _limits(generator: Generator) -> tuple[float, float, float, float]:
 
 
 def _finite_output(grid: Grid, generator: Generator) -> float:
-    return sum(abs(limit) for limit in _limits(generator) if math.isfinite(limit)) / grid.base_mva
+    limits = *_limits(generator), *(x for point in generator.capability for x in point)
+    return sum(abs(limit) for limit in limits if math.isfinite(limit)) / grid.base_mva
 
 
 def output(problem: Problem, generator: Generator) -> tuple[Range, Range]:
@@ -130,12 +134,9 @@ def output(problem: Problem, generator: Generator) -> tuple[Range, Range]:
     return Range(*limits[:2]), Range(*limits[2:])
 
 
-def fuel_cost(problem: Problem, generator: Generator) -> Range:
-    cost = generator.cost
-    low, high = (p * problem.grid.base_mva for p in output(problem, generator)[0])
-    candidates = [low, high, *(mw for mw, _ in cost.points)]
-    if cost.per_mw2:
-        candidates += [-(cost.per_mw + slope) / (2 * cost.per_mw2) for _, slope in cost.pieces]
+def cost_of(cost: Cost, base_mva: float, outputs: Range) -> Range:
+    low, high = (limit * base_mva for limit in outputs)
+    candidates = low, high, *cost.turning_points()
     values = [cost.at(mw) / DOLLARS for mw in candidates if low <= mw <= high]
     return Range(min(values), max(values))
 

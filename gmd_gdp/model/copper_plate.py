@@ -4,7 +4,7 @@ import numpy as np
 
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.model import bounds
-from gmd_gdp.model.equations import DOLLARS, demand, fuel_costs
+from gmd_gdp.model.equations import DOLLARS, cost_curves, demand
 from gmd_gdp.model.problem import Problem
 
 
@@ -16,7 +16,7 @@ def copper_plate_bound(problem: Problem) -> float:
     prices = highest * np.append(0, np.geomspace(1e-4, 1, 400))
     least_mw = base * sum(
         min(
-            demand(bus, base, v, w)[0]
+            demand(grid, bus, v, w)[0]
             for v in (bus.v_min_pu, bus.v_max_pu)
             for w in (bus.v_min_pu**2, bus.v_max_pu**2)
         )
@@ -24,16 +24,13 @@ def copper_plate_bound(problem: Problem) -> float:
     )
     value = prices * least_mw
     for generator in grid.live_generators:
-        cost, (low, high) = generator.cost, base * np.array(bounds.output(problem, generator)[0])
-        outputs = [np.full(len(prices), mw) for mw in (low, high, *(mw for mw, _ in cost.points))]
-        if cost.per_mw2:
-            outputs += [
-                (prices - cost.per_mw - slope) / (2 * cost.per_mw2) for _, slope in cost.pieces
-            ]
-        mw = np.clip(outputs, low, high)
-        net = (np.max(fuel_costs(generator, base, mw / base), axis=0) * DOLLARS - prices * mw).min(
-            axis=0
-        )
+        real, reactive = bounds.output(problem, generator)
+        cost, (low, high) = generator.cost, base * np.array(real)
+        outputs = low, high, *cost.turning_points(prices)
+        mw = np.clip([np.broadcast_to(output, prices.shape) for output in outputs], low, high)
+        bills = np.max(cost_curves(cost, base, mw / base), axis=0) * DOLLARS
+        net = (bills - prices * mw).min(axis=0)
+        net += bounds.cost_of(generator.reactive_cost, base, reactive).low * DOLLARS
         value += (
             np.minimum(net, 0) if problem.may_operate(Switch("generator", generator.id)) else net
         )

@@ -8,7 +8,8 @@ import cmath
 import math
 from typing import Any, NamedTuple, TypeAlias
 
-from gmd_gdp.grid.equipment import Branch, Bus, Generator
+from gmd_gdp.grid.equipment import Branch, Bus, Cost, Device, Generator
+from gmd_gdp.grid.grid import Grid
 
 Term: TypeAlias = Any
 """A Pyomo variable, expression or relation, or a number. Pyomo has no type hints."""
@@ -61,18 +62,53 @@ def branch_flows(branch: Branch, w_from: Term, w_to: Term, wc: Term, ws: Term) -
     return Flows(*(series + shunt for series, shunt in zip(*parts, strict=True)))
 
 
-def demand(bus: Bus, base_mva: float, v: Term, w: Term) -> tuple[Term, Term]:
-    """Real and reactive power that a bus's load and shunt take, in (2b) and (2c)."""
-    return (
-        (bus.load_mw + bus.current_load_mw * v + bus.shunt_mw * w) / base_mva,
-        (bus.load_mvar + bus.current_load_mvar * v - bus.shunt_mvar * w) / base_mva,
+def demand(grid: Grid, bus: Bus, v: Term, w: Term) -> tuple[Term, Term]:
+    """What a bus's load and shunt take in (2b) and (2c), less what its devices must give."""
+    mw = bus.load_mw + bus.current_load_mw * v + bus.shunt_mw * w
+    mvar = bus.load_mvar + bus.current_load_mvar * v - bus.shunt_mvar * w
+    for device in grid.devices_at.get(bus.id, ()):
+        mw, mvar = mw - device.p_mw, mvar - device.held_mvar * _reach(device, v)
+    return mw / grid.base_mva, mvar / grid.base_mva
+
+
+def device_limits(grid: Grid, bus: Bus, free_shunts: bool, v: Term, w: Term) -> tuple[Term, Term]:
+    """The least and most Q that a bus's devices and switched shunts can add to that.
+
+    Zero lies between them. A side with no limit is None.
+    """
+    down, up = [], []
+    for device in grid.devices_at.get(bus.id, ()):
+        down.append((device.q_min_mvar - device.held_mvar, _reach(device, v)))
+        up.append((device.q_max_mvar - device.held_mvar, _reach(device, v)))
+    if free_shunts and bus.shunt_range_mvar is not None:
+        down.append((bus.shunt_range_mvar[0] - bus.shunt_mvar, w))
+        up.append((bus.shunt_range_mvar[1] - bus.shunt_mvar, w))
+    low, high = (
+        None
+        if any(math.isinf(mvar) for mvar, _ in side)
+        else sum(mvar / grid.base_mva * scale for mvar, scale in side if mvar)
+        for side in (down, up)
     )
+    return low, high
 
 
-def fuel_costs(generator: Generator, base_mva: float, p: Term) -> list[Term]:
+def _reach(device: Device, v: Term) -> Term:
+    return v if device.kind == "statcom" else 1.0
+
+
+def capability_limits(generator: Generator, base_mva: float, p: Term, q: Term) -> list[Term]:
+    """The relations that keep a running unit within its curve: one, if that is a single line."""
+    if not generator.capability:
+        return []
+    lines = generator.capability_lines
+    floor, ceiling = (line.intercept / base_mva + line.slope * p for line in lines)
+    return [q - floor == 0] if lines[0] == lines[1] else [q - floor >= 0, q - ceiling <= 0]
+
+
+def cost_curves(cost: Cost, base_mva: float, output: Term) -> list[Term]:
     """A running generator's cost in (2a) is the largest of these; a polynomial has just one."""
-    cost, mw = generator.cost, base_mva * p
-    curvature = cost.per_mw2 * base_mva**2 / DOLLARS * p**2 if cost.per_mw2 else 0.0
+    mw = base_mva * output
+    curvature = cost.per_mw2 * base_mva**2 / DOLLARS * output**2 if cost.per_mw2 else 0.0
     return [
         (cost.fixed + intercept + (cost.per_mw + slope) * mw) / DOLLARS + curvature
         for intercept, slope in cost.pieces

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Any as AnyIndex
 from pyomo.core import (
     ConcreteModel,
     Constraint,
@@ -22,10 +23,11 @@ from pyomo.core import (
     sin,
 )
 
-from gmd_gdp.grid.equipment import Branch, Generator
+from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import equations
+from gmd_gdp.model.devices import add_devices
 from gmd_gdp.model.equations import DOLLARS, Flows, Term
 from gmd_gdp.results.options import Options
 from gmd_gdp.storm.ambiguity import Storm
@@ -80,12 +82,11 @@ def _variables(grid: Grid) -> Any:
 def _first_stage(m: Any, grid: Grid, options: Options, reactive_loss: Any) -> Term:
     """Add the network's constraints, and return the cost of fuel and shedding."""
     flows = {branch.id: _flows(m, branch) for branch in grid.live_branches}
+    add_devices(m, grid, options.free_shunts, {i: v**2 for i, v in m.v.items()})
     _power_balance(m, grid, flows, reactive_loss)
     _branch_limits(m, grid, flows)
     _ideal_ties(m, grid)
-    m.fuel = Var([u.id for u in grid.live_generators if len(u.cost.pieces) > 1], initialize=0)
-    m.fuel_curve = Constraint(m.fuel.index_set(), range(_most_pieces(grid)))
-    fuel = quicksum(m.running[unit.id] * _fuel(m, grid, unit) for unit in grid.live_generators)
+    fuel = _generation(m, grid)
     slacks = m.p_shed, m.p_surplus, m.q_shed, m.q_surplus
     imbalance = quicksum(slack[i] for slack in slacks for i in slack)
     through_ties = quicksum(m.p_tie[e] ** 2 + m.q_tie[e] ** 2 for e in m.p_tie)
@@ -120,9 +121,11 @@ def _power_balance(m: Any, grid: Grid, flows: dict[int, Flows], reactive_loss: A
     for unit in grid.live_generators:
         p_out[unit.bus].append(-m.p[unit.id])
         q_out[unit.bus].append(-m.q[unit.id])
+    for i, q in m.q_device.items():
+        q_out[i].append(-q)
     m.real_balance, m.reactive_balance = Constraint(list(m.v)), Constraint(list(m.v))
     for i, v in m.v.items():
-        p, q = equations.demand(grid.bus(i), grid.base_mva, v, v**2)
+        p, q = equations.demand(grid, grid.bus(i), v, v**2)
         m.real_balance[i] = quicksum(p_out[i]) + p - m.p_shed[i] + m.p_surplus[i] == 0
         m.reactive_balance[i] = (
             quicksum(q_out[i]) + q + reactive_loss[i] - m.q_shed[i] + m.q_surplus[i] == 0
@@ -149,17 +152,22 @@ def _ideal_ties(m: Any, grid: Grid) -> None:
         m.tie_angle[tie.id] = _across(m, tie) == math.radians(tie.shift_deg)
 
 
-def _most_pieces(grid: Grid) -> int:
-    return max((len(unit.cost.pieces) for unit in grid.live_generators), default=0)
-
-
-def _fuel(m: Any, grid: Grid, unit: Generator) -> Term:
-    pieces = equations.fuel_costs(unit, grid.base_mva, m.p[unit.id])
-    if len(pieces) == 1:
-        return pieces[0]
-    for number, piece in enumerate(pieces):
-        m.fuel_curve[unit.id, number] = piece <= m.fuel[unit.id]
-    return m.fuel[unit.id]
+def _generation(m: Any, grid: Grid) -> Term:
+    """Add the generators' curves, and return the cost of those that run."""
+    m.fuel, m.while_running = Var(AnyIndex, dense=False, initialize=0), Constraint(AnyIndex)
+    bills = []
+    for unit in grid.live_generators:
+        k = unit.id
+        relations = equations.capability_limits(unit, grid.base_mva, m.p[k], m.q[k])
+        for name, cost, output in ("p", unit.cost, m.p[k]), ("q", unit.reactive_cost, m.q[k]):
+            bill, *others = curves = equations.cost_curves(cost, grid.base_mva, output)
+            if others:
+                bill = m.fuel[k, name]
+                relations += [curve <= bill for curve in curves]
+            bills.append(m.running[k] * bill)
+        for number, relation in enumerate(relations):
+            m.while_running[k, number] = relation
+    return quicksum(bills)
 
 
 def _second_stage(m: Any, storm: Storm, options: Options, buses: Sequence[int], count: int) -> Term:
@@ -207,10 +215,12 @@ def set_topology(
             _enforce(row, m.closed[e].value)
     for k, running in m.running.items():
         running.value = float(k not in stopped)
-    for dispatch in m.p, m.q, m.fuel:
+    for dispatch in m.p, m.q:
         for k, x in dispatch.items():
             _zero(x, k in stopped)
-    for (k, _), row in m.fuel_curve.items():
+    for (k, _), x in m.fuel.items():
+        _zero(x, k in stopped)
+    for (k, _), row in m.while_running.items():
         _enforce(row, k not in stopped)
     for i, angle in m.angle.items():
         _zero(angle, i in references or i in dark)
@@ -224,7 +234,12 @@ def _set_dark(m: Any, grid: Grid, i: int, dark: bool) -> None:
     _zero(m.v[i], dark)
     for balance in m.real_balance, m.reactive_balance:
         _enforce(balance[i], not dark)
-    p, q = equations.demand(grid.bus(i), grid.base_mva, 1.0, 0.0)
+    if i in m.q_device:
+        _zero(m.q_device[i], dark)
+    for limit in m.device_floor, m.device_ceiling:
+        if i in limit:
+            _enforce(limit[i], not dark)
+    p, q = equations.demand(grid, grid.bus(i), 1.0, 0.0)
     for slack, lost in (m.p_shed, p), (m.p_surplus, -p), (m.q_shed, q), (m.q_surplus, -q):
         slack[i].value, slack[i].fixed = max(lost, 0.0), dark
     if m.component("allowance") is not None:

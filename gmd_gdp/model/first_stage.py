@@ -5,7 +5,14 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Var
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.model import bounds
 from gmd_gdp.model.branches import flows
-from gmd_gdp.model.equations import DOLLARS, Term, demand, fuel_costs
+from gmd_gdp.model.devices import add_devices
+from gmd_gdp.model.equations import (
+    DOLLARS,
+    Term,
+    capability_limits,
+    cost_curves,
+    demand,
+)
 from gmd_gdp.model.switching import (
     limit_when_normal,
     normal_state,
@@ -35,23 +42,29 @@ def secant(x: Term, low: Term, high: Term) -> Term:
 def add_generators(model: Term) -> None:
     """(2p): a running generator keeps its limits and has its cost; a stopped one has neither."""
     problem = model.problem
-    ids = [generator.id for generator in problem.grid.live_generators]
+    units, base = problem.grid.live_generators, problem.grid.base_mva
+    ids = [generator.id for generator in units]
     model.p_gen, model.q_gen, model.fuel_cost = Var(ids), Var(ids), Var(ids)
-    for generator in problem.grid.live_generators:
-        switch = Switch("generator", generator.id)
+    model.reactive_cost = Var([generator.id for generator in units if generator.has_reactive_cost])
+    for generator in units:
+        k, switch = generator.id, Switch("generator", generator.id)
         running = normal_state(model, switch)
-        p, q, cost = (
-            model.p_gen[generator.id],
-            model.q_gen[generator.id],
-            model.fuel_cost[generator.id],
-        )
-        for variable, limits in zip((p, q), bounds.output(problem, generator), strict=True):
-            limit_when_normal(running, "output_limits", variable, limits)
-        cost.bounds = bounds.fuel_cost(problem, generator).with_zero
-        for curve in fuel_costs(generator, problem.grid.base_mva, p):
-            require(running, "fuel_curve", curve <= cost)
+        p, q = model.p_gen[k], model.q_gen[k]
+        p_range, q_range = bounds.output(problem, generator)
+        limit_when_normal(running, "output_limits", p, p_range)
+        limit_when_normal(running, "output_limits", q, q_range)
+        for relation in capability_limits(generator, base, p, q):
+            require(running, "capability_curve", relation)
+        bills = [(model.fuel_cost[k], generator.cost, p, p_range)]
+        if generator.has_reactive_cost:
+            bills.append((model.reactive_cost[k], generator.reactive_cost, q, q_range))
+        for bill, cost, output, limits in bills:
+            bill.bounds = bounds.cost_of(cost, base, limits).with_zero
+            for curve in cost_curves(cost, base, output):
+                require(running, "fuel_curve", curve <= bill)
         if problem.may_operate(switch):
-            zero_when_operated(running, operated_state(model, switch), "no_output", (p, q, cost))
+            variables = p, q, *(bill for bill, *_ in bills)
+            zero_when_operated(running, operated_state(model, switch), "no_output", variables)
 
 
 def add_power_balance(model: Term) -> None:
@@ -59,6 +72,7 @@ def add_power_balance(model: Term) -> None:
     problem, buses = model.problem, list(model.w)
     for name in ("p_short", "p_surplus", "q_short", "q_surplus", "allowance"):
         model.add_component(name, Var(buses, within=NonNegativeReals))
+    add_devices(model, problem.grid, problem.options.free_shunts, model.w)
     model.real_balance, model.reactive_balance = Constraint(buses), Constraint(buses)
     for bus in problem.grid.live_buses:
         i, units = bus.id, [generator.id for generator in problem.generators_at[bus.id]]
@@ -66,9 +80,11 @@ def add_power_balance(model: Term) -> None:
             flows(model, branch)[:2] if branch.from_bus == i else flows(model, branch)[2:]
             for branch in problem.branches_at[i]
         ]
-        p_load, q_load = demand(bus, problem.grid.base_mva, model.v[i], model.w[i])
+        p_load, q_load = demand(problem.grid, bus, model.v[i], model.w[i])
         p_supply = sum(model.p_gen[k] for k in units) + model.p_short[i] - model.p_surplus[i]
         q_supply = sum(model.q_gen[k] for k in units) + model.q_short[i] - model.q_surplus[i]
+        if i in model.q_device:
+            q_supply += model.q_device[i]
         model.real_balance[i] = sum(p for p, _ in ends) == p_supply - p_load
         model.reactive_balance[i] = (
             sum(q for _, q in ends) == q_supply - q_load - model.allowance[i]
@@ -90,6 +106,5 @@ def add_first_stage_cost(model: Term) -> None:
         for switch in problem.switches
         if price[switch.kind]
     )
-    model.first_stage_cost = Expression(
-        expr=sum(model.fuel_cost.values()) + problem.shed_price * imbalance + actions
-    )
+    generation = sum(model.fuel_cost.values()) + sum(model.reactive_cost.values())
+    model.first_stage_cost = Expression(expr=generation + problem.shed_price * imbalance + actions)

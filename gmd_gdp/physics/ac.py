@@ -3,6 +3,7 @@
 Arrays follow `grid.live_buses` and `grid.live_branches`. Powers are P + jQ in per unit.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +12,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from gmd_gdp.grid.equipment import Device
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 
 Complex = NDArray[np.complex128]
+
+VOLTAGE_POWER = {"converter": 0, "statcom": 1}
+"""The power of the voltage with which a device's Mvar limits scale."""
 
 
 def phasors(magnitude: ArrayLike, angle_deg: ArrayLike) -> Complex:
@@ -62,6 +67,10 @@ class AcNetwork:
             [complex(bus.shunt_mw, -bus.shunt_mvar) for bus in buses],
         ]
         self._loads = np.array(loads_mva) / grid.base_mva
+        for device in grid.live_devices:
+            place, held = self.position[device.bus], device.held_mvar
+            self._loads[0, place] -= device.p_mw / grid.base_mva
+            self._loads[VOLTAGE_POWER[device.kind], place] -= 1j * held / grid.base_mva
 
     def closed(self, topology: Topology) -> NDArray[np.bool_]:
         return ~np.isin(self._switch, topology.open_branches)
@@ -86,10 +95,22 @@ class AcNetwork:
     def demand_pu(self, voltage: Complex) -> Complex:
         """What each bus's loads and shunt ask for: constant power, current and impedance.
 
+        What devices must give counts against them.
         A dark bus's shunt takes nothing, and its loads go without what they take at 1 p.u.
         """
         (power, current, impedance), size = self._loads, np.abs(voltage)
         return np.asarray(power + current * np.where(size, size, 1.0) + impedance * size**2)
+
+    def device_range_pu(
+        self, vm: NDArray[np.float64], devices: Iterable[Device]
+    ) -> NDArray[np.float64]:
+        """The least and the most Q that these can add at each bus, beyond what they must give."""
+        room = np.zeros((2, len(vm)))
+        for device in devices:
+            if size := vm[place := self.position[device.bus]]:
+                limits = np.subtract((device.q_min_mvar, device.q_max_mvar), device.held_mvar)
+                room[:, place] += limits * size ** VOLTAGE_POWER[device.kind]
+        return room / self.grid.base_mva
 
     def stored_state(self) -> tuple[Complex, Complex]:
         """The voltages and the generation at each bus that the case file holds."""
@@ -98,6 +119,10 @@ class AcNetwork:
         injection = np.zeros_like(voltage)
         for unit in grid.live_generators:
             injection[self.position[unit.bus]] += complex(unit.p_mw, unit.q_mvar) / grid.base_mva
+        for device in grid.live_devices:
+            if device.q_mvar is not None:
+                held = device.held_mvar * grid.bus(device.bus).vm_pu ** VOLTAGE_POWER[device.kind]
+                injection[self.position[device.bus]] += 1j * (device.q_mvar - held) / grid.base_mva
         return voltage, injection
 
     def flow(

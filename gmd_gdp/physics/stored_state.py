@@ -20,11 +20,17 @@ class StoredMismatch(NamedTuple):
 def stored_mismatch(grid: Grid) -> StoredMismatch:
     """For a solved case that was read rightly, this is the size of the file's rounding.
 
-    Buses joined by ideal ties count as one, under the first one's id.
+    Buses joined by ideal ties count as one, under the first one's id. A device whose output is
+    not stored gives what its bus lacks, within its limits.
     """
     network = AcNetwork(grid)
-    mva = network.flow(*network.stored_state()).mismatch_pu * grid.base_mva
-    mw, mvar = np.abs(mva.real), np.abs(mva.imag)
+    voltage, injection = network.stored_state()
+    surplus = network.flow(voltage, injection).mismatch_pu
+    unknown = [device for device in grid.live_devices if device.q_mvar is None]
+    merged = network.islands(network.is_tie)
+    room = network.device_range_pu(np.abs(voltage), unknown)
+    given = np.clip(-surplus.imag, *(np.bincount(merged, side)[merged] for side in room))
+    mw, mvar = grid.base_mva * np.abs([surplus.real, surplus.imag + given])
     buses = grid.live_buses
     return StoredMismatch(
         float(mw.max()), buses[mw.argmax()].id, float(mvar.max()), buses[mvar.argmax()].id

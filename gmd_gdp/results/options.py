@@ -33,6 +33,7 @@ class ProblemArguments(TypedDict, total=False):
     action_cost: float
     keep_connected: bool
     max_gic: float | None
+    free_shunts: bool
 
 
 class ModelArguments(ProblemArguments, total=False):
@@ -79,6 +80,8 @@ class Options:
     keep_connected: bool = False
     max_gic: float | None = None
     """A cap on every transformer's effective GIC over the whole support, in A per phase."""
+    free_shunts: bool = False
+    """Switched shunts may take any setting within their range, not only the stored one."""
     relaxation: str = "paper"
     formulation: str = "hull"
     driver: str = "auto"
@@ -114,7 +117,7 @@ class Options:
         self._number("threads", optional=True, whole=True, positive=True)
         for name in ("blocker_sites", "switchable_branches", "switchable_generators"):
             self._ids(name)
-        for name in ("keep_connected", "accelerate"):
+        for name in ("keep_connected", "free_shunts", "accelerate"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give true or false.")
         if self.gap >= 1:

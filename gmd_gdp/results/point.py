@@ -1,11 +1,13 @@
 """An operating point, and what it costs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gmd_gdp.grid.grid import Grid
 from gmd_gdp.storm.worst_case import Scenario
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ class OperatingPoint:
     """Positive for demand not served, negative for a surplus."""
     shed_mvar: Array
     allowance_mvar: Array
+    device_mvar: Array | None = None
+    """What converters, STATCOMs and free shunts add to their held output. None if none can."""
     generator_ids: tuple[int, ...]
     p_mw: Array
     q_mvar: Array
@@ -38,9 +42,22 @@ class OperatingPoint:
         """Among the buses that are not dark; zero if all are."""
         return float(min(self.vm[self.vm > 0], default=0.0))
 
+    def shunt_settings(self, grid: Grid) -> dict[int, float]:
+        """For a point with free shunts: each lit bus's new `shunt_mvar`, if it has a range.
+
+        Where a device shares the bus, the shunt moves first and leaves it in reserve.
+        """
+        if self.device_mvar is None:
+            return {}
+        return {
+            bus.id: float(np.clip(bus.shunt_mvar + mvar / vm**2, *bus.shunt_range_mvar))
+            for bus, vm, mvar in zip(grid.live_buses, self.vm, self.device_mvar, strict=True)
+            if bus.shunt_range_mvar and vm
+        }
+
     @property
     def bus_records(self) -> list[dict[str, Any]]:
-        return self._records(self.bus_ids, BUS_COLUMNS)
+        return self._records(self.bus_ids, (*BUS_COLUMNS, "device_mvar"))
 
     @property
     def generator_records(self) -> list[dict[str, Any]]:
@@ -52,6 +69,14 @@ class OperatingPoint:
             {"id": id_} | {name: float(column[row]) for name, column in columns.items()}
             for row, id_ in enumerate(ids)
         ]
+
+
+def by_bus(grid: Grid, buses: Collection[int], values: Array) -> Array | None:
+    """A column with these values at some buses, and zero at the rest; None for no buses."""
+    if not len(buses):
+        return None
+    given = dict(zip(buses, values.tolist(), strict=True))
+    return np.array([given.get(bus.id, 0.0) for bus in grid.live_buses])
 
 
 class PointTables:

@@ -14,10 +14,11 @@ def point_costs(
     grid: Grid, options: Options, topology: Topology, point: OperatingPoint, damage: float = 0.0
 ) -> Costs:
     off = set(topology.off_generators)
-    dispatch = zip(point.generator_ids, point.p_mw, strict=True)
+    dispatch = zip(map(grid.generator, point.generator_ids), point.p_mw, point.q_mvar, strict=True)
+    bills = (u.cost.at(p) + u.reactive_cost.at(q) for u, p, q in dispatch if u.id not in off)
     imbalance = np.abs(point.shed_mw).sum() + np.abs(point.shed_mvar).sum()
     return Costs(
-        fuel=float(sum(grid.generator(i).cost.at(p) for i, p in dispatch if i not in off)),
+        fuel=float(sum(bills)),
         shedding=float(options.shed_cost * imbalance / grid.base_mva),
         damage=damage,
         actions=action_cost(options, topology),

@@ -18,9 +18,9 @@ class Verdict(NamedTuple):
 
 
 class Verifier:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, free_shunts: bool = False) -> None:
         self.network = AcNetwork(grid)
-        self._limits = AcLimits(self.network)
+        self._limits = AcLimits(self.network, free_shunts)
 
     def check(
         self, topology: Topology, point: OperatingPoint, tie_pu: Complex | None = None
@@ -31,8 +31,9 @@ class Verifier:
         base_mva, va_rad = self.network.grid.base_mva, np.radians(point.va_deg)
         dispatch = np.asarray(point.p_mw + 1j * point.q_mvar, complex) / base_mva
         relief_mva = point.shed_mw + 1j * (point.shed_mvar - point.allowance_mvar)
-        injection = np.asarray(relief_mva / base_mva, complex)
+        device_pu = 0.0 if point.device_mvar is None else point.device_mvar / base_mva
+        injection = np.asarray(relief_mva / base_mva + 1j * device_pu, complex)
         np.add.at(injection, self.network.unit_bus, dispatch)
         flow = self.network.flow(phasors(point.vm, point.va_deg), injection, topology, tie_pu)
-        fault = self._limits.violation(topology, point.vm, va_rad, dispatch, flow)
+        fault = self._limits.violation(topology, point.vm, va_rad, dispatch, flow, device_pu)
         return Verdict(flow.worst_mismatch_pu, fault)

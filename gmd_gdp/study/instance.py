@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,10 +28,8 @@ class Case:
     @cached_property
     def digest(self) -> str:
         """Of all that a solve with held shunts depends on. Caveats only describe the grid."""
-        data = grid_to_dict(self.grid)
+        data = grid_to_dict(_shunts_locked(self.grid))
         data.pop("caveats", None)
-        for bus in data["buses"]:
-            bus.pop("shunt_range_mvar", None)
         return _digest(data)
 
 
@@ -69,15 +67,30 @@ class Instance:
         old results. The store compares the options in full before it serves one.
         """
         job, defaults = self.job, vars(Options())
+        ranges = [bus.shunt_range_mvar for bus in self.case.grid.buses]
         return _digest(
             {
-                "grid": self.case.digest,
+                "grid": [self.case.digest, ranges] if job.options.free_shunts else self.case.digest,
                 "storm": [job.storm.radius, job.storm.mean, job.storm.support],
                 "options": {k: v for k, v in vars(job.options).items() if v != defaults[k]},
                 "recover": job.recover,
                 "start": job.start and sorted(job.start.topology.actions),
             }
         )
+
+    def matches(self, plan: Plan) -> bool:
+        """Whether a stored plan answers this instance."""
+        grids = plan.grid, self.case.grid
+        if not self.job.options.free_shunts and grids[0] != grids[1]:
+            grids = _shunts_locked(grids[0]), _shunts_locked(grids[1])
+        return plan.options == self.job.options and grids[0] == grids[1]
+
+
+def _shunts_locked(grid: Grid) -> Grid:
+    """Ranges mean nothing while shunts are held, so they must not set a stored result aside."""
+    if not any(bus.shunt_range_mvar for bus in grid.buses):
+        return grid
+    return replace(grid, buses=tuple(replace(bus, shunt_range_mvar=None) for bus in grid.buses))
 
 
 def _digest(data: object) -> str:

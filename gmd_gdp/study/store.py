@@ -45,8 +45,7 @@ class Store:
         except InputError as error:
             log.warning("A stored result cannot be read, and is solved again. %s", error)
             return None
-        same = plan.options == instance.job.options and plan.grid == instance.case.grid
-        return plan if same else None
+        return plan if instance.matches(plan) else None
 
     def put(self, instance: Instance, result: dict[str, Any]) -> None:
         write_document(result, self.path(instance))
