@@ -42,7 +42,9 @@ def undo_idle_actions(run: Run, price: Callable[[Topology, float], Candidate | N
 
 
 def explain_if_no_plan(run: Run, *, extended: bool = False) -> None:
-    if run.status == "infeasible":
+    if run.fault:
+        run.warn(run.fault)
+    elif run.status == "infeasible":
         run.note(_why_infeasible(run.problem, extended))
     elif run.best is None and not run.stopped:
         run.note("The search gave up with no plan. It has not proven that there is none.")

@@ -1,16 +1,17 @@
 """The state that every driver shares: the clock, the best plan so far and the proven bound."""
 
-import ctypes
 import logging
 import math
 import os
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Literal
 
+from gmd_gdp.clock import OutOfTime as OutOfTime
+from gmd_gdp.clock import limited_to
+from gmd_gdp.drivers.verdict import FINEST_GAP, contradiction
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.candidate import Candidate
@@ -18,13 +19,7 @@ from gmd_gdp.results.plan import Effort, Plan, Progress, Status
 
 log = logging.getLogger(__name__)
 
-FINEST_GAP = 1e-6
-"""The accuracy of a cone solve. No smaller gap can be proven."""
 _REPORT_SECONDS = 0.2
-
-
-class OutOfTime(BaseException):
-    """Unwinds a driver at the time limit. All that matters is in the `Run` by then."""
 
 
 class Run:
@@ -57,6 +52,8 @@ class Run:
         self.driver = self.solver = ""
         self.counts: Counter[str] = Counter()
         self.stopped: Status | None = None
+        self.found_fault: str | None = None
+        """Why the bound cannot be trusted, as a second opinion has shown."""
         self._running_bound = -math.inf
         self._notes: dict[str, None] = {}
         self._seconds: dict[str, float] = {}
@@ -80,7 +77,12 @@ class Run:
 
     @property
     def is_proven(self) -> bool:
-        return self.best is not None and self.bound >= self.within(self.gap)
+        return self.best is not None and self.bound >= self.within(self.gap) and not self.fault
+
+    @property
+    def fault(self) -> str | None:
+        """How this run's own numbers contradict each other. Its bound then proves nothing."""
+        return self.found_fault or contradiction(self.problem.options, self.bound, self.best)
 
     @property
     def seconds_left(self) -> float:
@@ -130,7 +132,7 @@ class Run:
 
     def note_if_unproven(self) -> None:
         """For a search that has run its course."""
-        if self.best is not None and not self.is_proven:
+        if self.best is not None and not self.is_proven and not self.fault:
             self.note("The search is complete, but the solvers' accuracy proves no smaller gap.")
 
     def warn(self, note: str) -> None:
@@ -149,8 +151,7 @@ class Run:
         if not force and now < self._reported + _REPORT_SECONDS:
             return
         self._reported = now
-        shown = max(self.bound, self._running_bound)
-        bounds = _finite(self.objective), _finite(min(shown, self.objective))
+        bounds = _finite(self.objective), self._shown(max(self.bound, self._running_bound))
         progress = Progress(now - self._started, self._phase, *bounds)
         if not self._history or self._history[-1][2:] != bounds:
             self._history.append(progress)
@@ -179,27 +180,9 @@ class Run:
             self.stopped = "time_limit"
         self.deadline = self.last_moment
 
-    @contextmanager
-    def interruptible(self) -> Iterator[None]:
-        """For building models: Pyomo cannot be asked to stop, so the thread is made to."""
-        if self.deadline == math.inf:
-            yield
-            return
-        thread, lock = ctypes.c_ulong(threading.get_ident()), threading.Lock()
-
-        def interrupt() -> None:
-            if lock.acquire(blocking=False):
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(OutOfTime))
-
-        timer = threading.Timer(max(self.seconds_left, 1.0), interrupt)
-        timer.daemon = True
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
-            if not lock.acquire(blocking=False):
-                timer.join()  # the exception is on its way, and must arrive here
+    def interruptible(self) -> AbstractContextManager[None]:
+        """For building models, which end at their next `checkpoint`. A small one always ends."""
+        return limited_to(max(self.seconds_left, 1.0))
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:
@@ -213,11 +196,17 @@ class Run:
 
     @property
     def status(self) -> Status:
-        if self.best is None and self.bound == math.inf:
+        if self.best is None and self.bound == math.inf and not self.fault:
             return "infeasible"
         # A search that gives up with no plan has met a limit of its own, and proved nothing.
         unproven: Status = "feasible" if self.best else "time_limit"
         return "optimal" if self.is_proven else self.stopped or unproven
+
+    def _shown(self, bound: float) -> float | None:
+        """None for a refuted bound. One that only rounding lifts above the cost equals it."""
+        if self.found_fault or contradiction(self.problem.options, bound, self.best):
+            return None
+        return _finite(min(bound, self.objective))
 
     def plan(self, **more: Any) -> Plan:
         problem, best = self.problem, self.best
@@ -228,12 +217,13 @@ class Run:
             storm=problem.storm,
             options=problem.options,
             status=self.status,
-            lower_bound=_finite(min(self.bound, self.objective)),
+            lower_bound=self._shown(self.bound),
+            fault=self.fault,
             intact_cost=self.intact_cost,
             seconds=self._seconds | {"total": time.monotonic() - self._started},
             effort=Effort(driver=self.driver, solver=self.solver, **self.counts),
             history=tuple(self._history),
-            notes=tuple(self._notes),
+            notes=tuple(dict.fromkeys(filter(None, [self.fault, *self._notes]))),
             **found,
             **more,
         )

@@ -1,10 +1,12 @@
 """`solve` and `build_model`: choose a driver, run it, and return the plan."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable
 from typing import Unpack
 
+from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.start import keeps_limits, starting_topology
@@ -66,6 +68,8 @@ def solve(
     require_choice("formulation", problem.options.formulation, formulations())
     require_applicable(problem)
     run = Run(problem, "solve", on_progress, on_plan, started)
+    if model is not None:
+        run.bound = -math.inf  # the first bound knows nothing of the model's edits
     first = starting_topology(run, start)
     if problem.storm.warning:
         run.warn(problem.storm.warning)
@@ -76,6 +80,7 @@ def solve(
         if model is None and first is None and len(problem.switches) > _SLOW_TO_BUILD:
             _price_intact_grid(run)
         _drive(run, model, first)
+        audit_formulation(run, lambda again, best: _drive(again, model, best))
     explain_if_no_plan(run, extended=model is not None)
     if recover and run.stopped != "interrupted":
         with run.stoppable():
@@ -154,7 +159,8 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
         run.note(
             f"The driver {run.driver} was used, as the model is beyond the search: {obstacle}."
         )
-        program, _ = _program(run, extended, None)
+        with run.phase("build"), run.interruptible():
+            program, _ = _program(run, extended, None)
     _drive_general_solver(run, extended, program, first)
 
 

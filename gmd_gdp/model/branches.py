@@ -8,6 +8,7 @@ import math
 
 from pyomo.core import Var
 
+from gmd_gdp.clock import checkpoint
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.model import bounds
@@ -31,6 +32,7 @@ def add_branches(model: Term) -> None:
     for name in Flows._fields:
         model.add_component(name, Var([b.id for b in branches]))
     for branch in branches:
+        checkpoint()
         if problem.may_open(branch):
             _add_voltage_copies(model, branch)
         _add_thermal_limit(model, branch)

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 
 from pyomo.core import Any, Block, Constraint
-from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp import Disjunction
 
+from gmd_gdp.clock import checkpoint
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.bounds import Range
+from gmd_gdp.model.disjunct import TimedDisjunct
 from gmd_gdp.model.equations import Term
 
 STATES = {
@@ -27,7 +29,7 @@ def add_switches(model: Term) -> None:
 
 
 def add_disjunctions(block: Term, name: str, states: tuple[str, str], index: list[Term]) -> None:
-    sides = Disjunct(index), Disjunct(index)
+    sides = TimedDisjunct(index), TimedDisjunct(index)
     for state, side in zip(states, sides, strict=True):
         block.add_component(state, side)
     block.add_component(name, Disjunction(index, rule=lambda _, *i: [side[i] for side in sides]))
@@ -46,6 +48,7 @@ def operated_state(model: Term, switch: Switch) -> Term:
 
 def require(block: Term, name: str, relation: Term) -> None:
     """Add a relation to the block's constraint of that name."""
+    checkpoint()
     constraint = block.component(name)
     if constraint is None:
         block.add_component(name, constraint := Constraint(Any))

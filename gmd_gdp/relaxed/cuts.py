@@ -7,7 +7,7 @@ import numpy as np
 
 from gmd_gdp.solvers.conic import Array, Indices
 
-FORBIDDEN = 1e15
+FORBIDDEN = 1e40
 """Scales a constraint's violation into a cut that exceeds any cost."""
 
 

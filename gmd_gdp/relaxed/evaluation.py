@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.cone_program import ConeProgram
@@ -13,6 +14,7 @@ from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.relaxed.points import priced, relaxed_damage
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
+from gmd_gdp.solvers.request import UNBOUNDED
 from gmd_gdp.storm.support import on_arc
 
 _FEW_VERTICES = 8
@@ -46,6 +48,8 @@ def evaluate(
     z, fields = program.states(topology), likely_fields(problem, amps)
     for _ in range(_MOST_ROUNDS):
         relaxed = program.solve(z, fields, amps, lane=lane, precise=True)
+        if relaxed.bound == -math.inf and hasattr(program.model, "sealed"):
+            raise InputError(UNBOUNDED)
         result.cuts, result.bound = [relaxed.cut], max(result.bound, relaxed.bound)
         result.fields = fields[relaxed.weights > 1e-4 * relaxed.weights.max()]
         if relaxed.objective is None or result.bound >= cutoff:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gmd_gdp.model.bounds import KILO
 from gmd_gdp.model.equations import Term
-from gmd_gdp.solvers.clarabel import ConeSolver
+from gmd_gdp.solvers.clarabel import LARGEST_PRICE, ConeSolver
 from gmd_gdp.solvers.conic import Array, Indices, conic_form
 
 
@@ -32,6 +32,10 @@ class ScenarioProgram:
             kept=[*kept, *own],
             semidefinite=semidefinite,
         )
+        if (unit := model.problem.damage_price / LARGEST_PRICE) > 1:
+            money = [model.expected_damage, *model.tilt.values()]
+            used = [x for x in money if id(x) in self.form.index]
+            self.form = self.form.in_units(self.form.columns(used), unit)
         self.switches, self.data = self.form.columns(switches), self.form.columns(data)
         self._given, self._scenario = self.form.columns(given), self.form.columns(given + own)
 

@@ -70,6 +70,7 @@ def _read_plan(data: Document) -> Plan:
         history=_read_rows(Progress, data["history"]),
         **_read_fields(Plan, data, "command", "status", "objective", "lower_bound"),
         **_read_fields(Plan, data, "intact_cost", "notes"),
+        **_read_fields(Plan, {"fault": None} | data, "fault"),
         **_read_solution(grid, data),
     )
 

@@ -79,6 +79,8 @@ class Plan(PointTables):
     status: Status
     objective: float | None = None
     lower_bound: float | None = None
+    fault: str | None = None
+    """How the run's own numbers contradict each other, if they do. It then has no bound."""
     topology: Topology = field(default_factory=Topology)
     point: OperatingPoint | None = None
     costs: Costs | None = None
@@ -149,6 +151,7 @@ def plan_to_dict(plan: Plan) -> Document:
         "objective": plan.objective,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        **({"fault": plan.fault} if plan.fault else {}),
         **actions_to_dict(plan.topology),
         "intact_cost": plan.intact_cost,
         "notes": plan.notes,

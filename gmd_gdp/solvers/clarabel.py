@@ -16,8 +16,13 @@ from gmd_gdp.solvers.presolve import ONE, Kind
 
 _REACH = 1e3, 1e5
 """Where a dual residual is charged, a missing bound is taken as ten times the largest of the
-objective and the variables, kept within this range of p.u. or k$/h."""
+objective and the variables, kept within this range of p.u. or k$/h, but never below the latter."""
+_FEASIBLE = 1e-5
+"""The most by which a point may miss a row: in p.u., or as a share of that row's larger terms."""
 _NEARLY = 1e-3
+LARGEST_PRICE = 100.0
+"""In k$/h per p.u. Clarabel's tolerances are relative to the largest number of all, so money at a
+higher price is counted in a larger unit."""
 
 Stop = Callable[[], bool] | None
 
@@ -29,10 +34,11 @@ class ConeSolution:
     By weak duality the cost is at least `reduced` · x + Σ `products` × x[column] × x[datum] over
     the form's product terms, for any feasible x and any data. `bound` is the least that this can
     be within the variables' bounds at the data given. If infeasible, the same sum is at most 0 for
-    any feasible x, and `bound` is infinite.
+    any feasible x, and `bound` is infinite. If unbounded, x is a ray and nothing is proven.
+    A "solved" point keeps every row, and `objective` includes the price of what it misses them by.
     """
 
-    status: Literal["solved", "inexact", "infeasible"]
+    status: Literal["solved", "inexact", "infeasible", "unbounded"]
     x: Array
     objective: float
     bound: float
@@ -42,7 +48,7 @@ class ConeSolution:
     @property
     def is_settled(self) -> bool:
         close = math.isclose(self.bound, self.objective, rel_tol=5e-7, abs_tol=1e-4)
-        return close and self.status != "inexact"
+        return close and self.status in ("solved", "infeasible")
 
 
 class ConeSolver:
@@ -102,12 +108,27 @@ class ConeSolver:
             (np.zeros(len(places)), places % height, starts), shape=(height, width)
         )
 
-    def _revise_rows(self, x: Array) -> None:
-        form = self.form
-        rows = np.bincount(form.row, form.value * x[form.datum] * x[form.column], form.row_count)
+    def _margins(self, terms: Array) -> Array:
+        """How far inside each cone a point lies, given the value of each of the form's terms."""
+        rows = np.bincount(self.form.row, terms, self.form.row_count)
         heads = rows[self._starts]
         rows[self._starts] = 0
         margin = heads - np.sqrt(np.add.reduceat(rows**2, self._starts))
+        margin = np.where(self._kinds == "zero", -np.abs(heads), margin)
+        return np.where(self._kinds == "semidefinite", 0.0, margin)
+
+    def _check(self, terms: Array, multipliers: Array) -> tuple[bool, float]:
+        """Whether a point keeps each row, and what it gains by missing them.
+
+        Clarabel's own residual is relative to the largest variable of all, which may be money.
+        """
+        missed = -self._margins(terms).clip(None, 0) * self._used
+        sizes = np.bincount(self.form.row, np.abs(terms), self.form.row_count)
+        keeps = missed <= _FEASIBLE * np.maximum.reduceat(sizes, self._starts).clip(1)
+        return bool(keeps.all()), float(np.abs(multipliers[self._starts]) @ missed)
+
+    def _revise_rows(self, terms: Array) -> None:
+        form, margin = self.form, self._margins(terms)
         if not self._is_pruned:
             # What holds the unbounded and the priced variables stays, so the optimum stays finite.
             self._is_pruned = True
@@ -145,9 +166,11 @@ class ConeSolver:
         second = self._attempt(values, cost, stop, scaled=True)
         self._solver = None
         proof = max(first, second, key=lambda solution: solution.bound)
-        point = (
-            proof if proof.status != "inexact" else first if first.status == "solved" else second
-        )
+        if ray := next((s for s in (first, second) if s.status == "unbounded"), None):
+            proof = proof if proof.status in ("solved", "infeasible") else ray
+        points = [solution for solution in (first, second) if solution.status == "solved"]
+        point = min(points, key=lambda solution: solution.objective, default=first)
+        point = proof if proof.status in ("infeasible", "unbounded") else point
         return replace(proof, status=point.status, x=point.x, objective=point.objective)
 
     def _attempt(self, values: Array, cost: Array, stop: Stop, *, scaled: bool) -> ConeSolution:
@@ -156,22 +179,29 @@ class ConeSolver:
         terms = form.value * x[form.datum]
         constants = np.bincount(form.row, terms * x[form.column], form.row_count)[self._rows]
         entries = -np.bincount(self._place, terms[self._entries])
-        self._load(cost[self.is_variable], entries.astype(float), constants.astype(float), scaled)
+        priced = cost[self.is_variable]
+        unit = max(np.abs(priced).max(initial=0) / LARGEST_PRICE, 1.0) if scaled else 1.0
+        self._load(priced / unit, entries.astype(float), constants.astype(float), scaled)
         if stop is not None:
             self._solver.set_termination_callback(lambda _: stop())
         result = self._solver.solve()
         status = str(result.status)
         x[self.is_variable] = np.nan_to_num(result.x)
-        size = max(np.abs(x[self.is_variable]).max(), abs(form.cost @ x))
-        reach = np.clip(10 * size, *_REACH) if "Solved" in status else _REACH[1]
+        size = np.abs(x[self.is_variable]).max()
+        spent = abs(form.cost @ x) / max([1.0, *(unit for _, unit in form.units)])
+        reach = max(np.clip(10 * spent, *_REACH), 10 * size) if "Solved" in status else _REACH[1]
         self.lower[self._no_lower], self.upper[self._no_upper] = -reach, reach
         multipliers = np.zeros(form.row_count)
-        multipliers[self._rows] = result.z
+        multipliers[self._rows] = unit * np.asarray(result.z)
         if not np.isfinite(multipliers).all():
             multipliers[:] = 0
+        solved, objective = "Solved" in status and result.r_prim <= 1e-7, float(cost @ x)
+        if solved and self._careful:
+            solved, gain = self._check(terms * x[form.column], multipliers)
+            objective += gain
         multipliers[self._is_bound] = 0
         if self._lazy and "Solved" in status:
-            self._revise_rows(x)
+            self._revise_rows(terms * x[form.column])
         if "PrimalInfeasible" in status:
             reduced, products, least = self._proof(multipliers, np.zeros_like(x), x)
             if least > 0:
@@ -179,8 +209,8 @@ class ConeSolver:
                     "infeasible", x, math.inf, math.inf, reduced / least, products / least
                 )
         reduced, products, bound = self._proof(multipliers, cost, x)
-        solved = status in ("Solved", "AlmostSolved") and result.r_prim <= 1e-7
-        objective = float(cost @ x)
+        if status == "DualInfeasible" and self._careful:
+            return ConeSolution("unbounded", x, objective, -math.inf, reduced, products)
         return ConeSolution(
             "solved" if solved else "inexact", x, objective, bound, reduced, products
         )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective
 from pyomo.repn.standard_repn import generate_standard_repn
 
+from gmd_gdp.clock import checkpoint
 from gmd_gdp.solvers.presolve import ONE, Kind, Membership, Row, presolve
 
 Array = NDArray[np.float64]
@@ -40,6 +41,8 @@ class ConicForm:
     """id() of a Pyomo variable → its column."""
     definitions: tuple[tuple[int, Row], ...]
     integers: tuple[Any, ...]
+    units: tuple[tuple[int, float], ...] = ()
+    """The columns that count in another unit than their variables, with that unit."""
 
     @cached_property
     def row_count(self) -> int:
@@ -54,6 +57,8 @@ class ConicForm:
         @cache
         def completed() -> list[float]:
             values: list[float] = x.tolist()
+            for column, unit in self.units:
+                values[column] *= unit
             for column, definition in reversed(self.definitions):
                 values[column] = sum(weight * values[other] for other, weight in definition.items())
             return values
@@ -63,6 +68,23 @@ class ConicForm:
             return float(variable.value or 0.0) if column is None else completed()[column]
 
         return read
+
+    def in_units(self, columns: Indices, unit: float) -> "ConicForm":
+        """Count these variables, and the linear rows that hold them, in a larger unit."""
+        units = np.ones(len(self.cost))
+        units[columns] = unit
+        sizes = [size for _, size in self.cones]
+        row_units = np.ones(self.row_count)
+        row_units[self.row[np.isin(self.column, columns)]] = unit
+        row_units[np.repeat(sizes, sizes) > 1] = 1.0
+        return replace(
+            self,
+            cost=self.cost * units,
+            lower=self.lower / units,
+            upper=self.upper / units,
+            value=self.value * units[self.column] / row_units[self.row],
+            units=tuple((column, unit) for column in columns.tolist()),
+        )
 
     def repeated(self, columns: Indices, copies: int) -> tuple["ConicForm", Indices]:
         """Copy these columns and the inequalities that use them; return the columns by copy."""
@@ -207,6 +229,7 @@ class _Reader:
         return Membership("semidefinite", rows)
 
     def memberships(self, constraint: Any) -> list[Membership]:
+        checkpoint()
         low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
         repn = generate_standard_repn(body)
         if repn.nonlinear_expr is not None:

@@ -3,13 +3,16 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
+from pyomo.repn import generate_standard_repn
+
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.solvers.program import Program, compile_program
-from gmd_gdp.solvers.request import Outcome, Reader, Request
+from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Reader, Request
 
 SOLVERS = ("auto", "scip", "gurobi", "mindtpy")
 
@@ -48,9 +51,23 @@ def solve_misocp(
         on_incumbent=on_incumbent,
     )
     try:
-        return _dispatch(compile_program(model), solver, request)
+        return _solve(compile_program(model), solver, request)
     except KeyboardInterrupt:  # while the model was being loaded
         return Outcome("interrupted", None, -math.inf, 0, solver)
+
+
+def _solve(program: Program, solver: str, request: Request) -> Outcome:
+    with suppress(NoOptimumError):
+        return _dispatch(program, solver, request)
+    # With no objective a model cannot be unbounded, so any point of it settles the question.
+    aimless = replace(program, objective=generate_standard_repn(0))
+    try:
+        outcome = _dispatch(aimless, solver, replace(request, on_progress=None, on_incumbent=None))
+    except NoOptimumError:
+        return Outcome("infeasible", None, -math.inf, 0, solver)
+    if outcome.objective is not None:
+        raise InputError(UNBOUNDED)
+    return replace(outcome, bound=-math.inf)
 
 
 def _dispatch(program: Program, solver: str, request: Request) -> Outcome:

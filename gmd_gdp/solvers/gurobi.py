@@ -11,14 +11,13 @@ from gurobipy import GRB
 
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.solvers.program import Program, bounds
-from gmd_gdp.solvers.request import Outcome, Request, Status, Watch, watching
+from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Status, Watch, watching
 
 _STATUS: dict[int, Status] = {
     GRB.OPTIMAL: "optimal",
     GRB.TIME_LIMIT: "time_limit",
     GRB.INTERRUPTED: "interrupted",
     GRB.INFEASIBLE: "infeasible",
-    GRB.INF_OR_UNBD: "infeasible",
 }
 
 
@@ -144,7 +143,9 @@ def _proven(bound: float) -> float:
 
 def _outcome(gurobi: gurobipy.Model, request: Request) -> Outcome:
     status = _STATUS.get(gurobi.Status)
-    if gurobi.Status == GRB.UNBOUNDED or (status is None and not gurobi.SolCount):
+    if gurobi.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
+        raise NoOptimumError
+    if status is None and not gurobi.SolCount:
         raise SolverError(f"Gurobi ended without a solution, with status code {gurobi.Status}.")
     objective = gurobi.ObjVal if gurobi.SolCount else None
     bound = _proven(getattr(gurobi, "ObjBound", -math.inf))
@@ -153,6 +154,4 @@ def _outcome(gurobi: gurobipy.Model, request: Request) -> Outcome:
         if status == "optimal" and not request.is_proven(objective, bound):
             status = None  # an option loosened the gap
     notes = () if status else (f"Gurobi stopped early, with status code {gurobi.Status}.",)
-    if gurobi.Status == GRB.INF_OR_UNBD:
-        notes = ("Gurobi could not tell whether the model is infeasible or unbounded.",)
     return Outcome(status or "feasible", objective, bound, int(gurobi.NodeCount), "gurobi", notes)

@@ -41,6 +41,7 @@ _NOT_OPTIONS = (
     "solution_pool",
     "use_tabu_list",
 )
+_NO_LIMIT = 10**9
 _NEAR_SURFACE = 1e-4
 _TINY_WEIGHT = 1e-8
 
@@ -72,7 +73,10 @@ def solve(program: Program, request: Request) -> Outcome:
     if status is None:
         raise SolverError(" ".join([*notes, "MindtPy found no solution. Choose the solver scip."]))
     if status == "feasible":
-        notes.append("MindtPy stopped before it proved the gap; a better plan may exist.")
+        notes.append(
+            "MindtPy stopped before it proved the gap; a better plan may exist. It gives up "
+            "once several masters in a row find no better one: see its option stalling_limit."
+        )
     objective = None if search.best is None else search.cost
     bound = min(search.bound, search.cost)
     return Outcome(status, objective, bound, search.mip_iter, "mindtpy", tuple(notes))
@@ -130,6 +134,9 @@ def _settings(program: Program, request: Request) -> tuple[dict[str, Any], list[
         "relative_bound_tolerance": request.gap,
         "absolute_bound_tolerance": ROUNDING,
         "mip_solver_mipgap": request.gap / 2,
+        # MindtPy's own limits are 600 s and 50 masters. The clock here is the request's.
+        "time_limit": _NO_LIMIT,
+        "iteration_limit": _NO_LIMIT,
         "threads": request.threads or 0,
         "use_dual_bound": False,
         "logger": log,

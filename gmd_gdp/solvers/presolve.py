@@ -9,6 +9,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gmd_gdp.clock import checkpoint
+
 Row = dict[int, float]
 """An affine expression: column → coefficient."""
 ONE = 0
@@ -46,6 +48,7 @@ def presolve(
     definitions = []
     equalities = [m for m in members if m.kind == "zero" and not m.products]
     for member in sorted(equalities, key=lambda m: len(m.rows[0])):
+        checkpoint()
         row = member.rows[0]
         free = [column for column in row if column != ONE and column not in kept]
         if not free or len(free) > _LONGEST_DEFINITION:
@@ -111,6 +114,7 @@ def _without_dominated(members: list[Membership], switches: set[int]) -> list[Me
     dropped = set()
 
     def offer(row: Row, member: Membership | None) -> None:
+        checkpoint()
         body = sorted((c, v) for c, v in row.items() if c != ONE and c not in switches)
         scale = abs(body[0][1]) if body else 1.0
         rest = {c: v / scale for c, v in row.items() if c == ONE or c in switches}

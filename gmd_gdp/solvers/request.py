@@ -17,6 +17,14 @@ Reader = Callable[[Any], float]
 PROGRESS_INTERVAL_S = 0.2
 ROUNDING = 1e-9
 """A difference of objective and bound that counts as none, even at a gap of zero."""
+UNBOUNDED = (
+    "The model is unbounded: its cost can fall without end. Give bounds to the variables that "
+    "were added to its objective."
+)
+
+
+class NoOptimumError(Exception):
+    """A solver has found the model infeasible or unbounded, and may not know which."""
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,13 @@ from pyscipopt import SCIP_EVENTTYPE
 
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.solvers.program import Program, bounds
-from gmd_gdp.solvers.request import Outcome, Request, Status, Watch, watching
+from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Status, Watch, watching
 
 _STATUS: dict[str, Status] = {
     "optimal": "optimal",
     "timelimit": "time_limit",
     "userinterrupt": "interrupted",
     "infeasible": "infeasible",
-    "inforunbd": "infeasible",
 }
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
 _FUNCTIONS["abs"] = abs
@@ -163,12 +162,12 @@ def _outcome(scip: Any, request: Request) -> Outcome:
     incumbent, bound = _bracket(scip)
     reason, notes = scip.getStatus(), []
     status = "optimal" if request.is_proven(incumbent, bound) else _STATUS.get(reason)
-    if reason == "unbounded" or (status is None and not scip.getNSols()):
+    if reason in ("unbounded", "inforunbd"):
+        raise NoOptimumError
+    if status is None and not scip.getNSols():
         raise SolverError(f"SCIP ended without a solution, with the status '{reason}'.")
     if status is None:
         notes.append(f"SCIP stopped early, with the status '{reason}'.")
-    if reason == "inforunbd":
-        notes.append("SCIP could not tell whether the model is infeasible or unbounded.")
     if (request.threads or 1) > 1:
         notes.append(f"SCIP searches on one thread, though {request.threads} were allowed.")
     objective = incumbent if scip.getNSols() else None

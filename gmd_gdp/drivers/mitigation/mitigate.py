@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Unpack
 
+from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.briefing import order_actions, stress_table
@@ -69,6 +70,7 @@ def mitigate(
                 if keeps_limits(run.problem, Topology()):
                     costs.offer(Topology(), cutoff=math.inf)
             _search(run, costs)
+            audit_formulation(run, _search_from)
         if run.best is not None:
             with run.phase("simplify"), run.until_late(share=0.4 if order else 0.7):
                 undo_idle_actions(run, costs.price_if_allowed)
@@ -92,6 +94,14 @@ def _search(run: Run, costs: AcCosts) -> None:
         else:
             proof.bound_root()
             _roam(run, costs, program)
+
+
+def _search_from(run: Run, first: Topology | None) -> None:
+    costs = AcCosts(run, will_order=False)
+    for topology in dict.fromkeys([first or Topology(), Topology()]):
+        if keeps_limits(run.problem, topology):
+            costs.offer(topology)
+    _search(run, costs)
 
 
 def _tight_program(run: Run) -> tuple[ConeProgram, Envelopes]:
