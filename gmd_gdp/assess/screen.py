@@ -13,6 +13,7 @@ from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import labelled
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ def screen(
         "alpha": alpha,
         "beta": {event.name: value for event, value in zip(tpl007.EVENTS, betas, strict=True)},
         "notes": [alpha_note, beta_note],
+        "caveats": list(caveats(grid)),
     }
     log.info("%s %s", alpha_note, beta_note)
     return table

@@ -7,7 +7,7 @@ from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.options import CASE_HELP, Case, Reading
 from gmd_gdp.cli.output import Plot, Voice, draw, require_free, require_plottable
 from gmd_gdp.errors import InputError
-from gmd_gdp.report.blocks import Notes, Report
+from gmd_gdp.report.blocks import Report
 
 
 def check(
@@ -66,7 +66,7 @@ def convert(
       gmd-gdp convert epri21 my-grid.toml
       gmd-gdp convert grid.raw grid.toml --gic grid.gic --costs costs.csv
     """
-    from gmd_gdp.report.case import size_text
+    from gmd_gdp.report.case import assumptions, size_text
 
     voice.begin()
     if not file.lower().endswith(".toml"):
@@ -75,4 +75,4 @@ def convert(
     grid = reading.load(case)
     gmd_gdp.save_case(grid, file)
     summary = f"Wrote {file}: {size_text(grid)}"
-    voice.show(Report(summary, [summary, Notes("Assumed or ignored", grid.notes)]))
+    voice.show(Report(summary, [summary, *assumptions(grid)]))

@@ -17,6 +17,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import Kind, branch_ids, labelled
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.dc_flow import DcFlow
 
 if TYPE_CHECKING:
@@ -67,6 +68,11 @@ class GicFlows:
     def buses(self) -> "pd.DataFrame":
         """Dc volts to remote earth."""
         return self._frame("buses")
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What was ignored or assumed of the case and can change these figures."""
+        return caveats(self.grid)
 
     def to_dict(self) -> dict[str, Any]:
         """The inputs and every table, as data for strict JSON."""

@@ -7,6 +7,8 @@ import numpy as np
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.physics.ac import AcNetwork
 
+_ROUNDING_MVA = 1.0
+
 
 class StoredMismatch(NamedTuple):
     """The largest active and reactive imbalance, each as a magnitude, and its bus."""
@@ -15,6 +17,15 @@ class StoredMismatch(NamedTuple):
     mw_bus: int
     mvar: float
     mvar_bus: int
+
+    @property
+    def is_rounding(self) -> bool:
+        return max(self.mw, self.mvar) <= _ROUNDING_MVA
+
+
+def looks_solved(grid: Grid) -> bool:
+    """A case that no power flow has solved has one angle at every bus."""
+    return len({bus.va_deg for bus in grid.live_buses}) > 1
 
 
 def stored_mismatch(grid: Grid) -> StoredMismatch:

@@ -8,13 +8,15 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
-from gmd_gdp.report.blocks import Column, Facts, Notes, Report, Table, counted
+from gmd_gdp.physics.caveats import _default_costs, caveats
+from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
+from gmd_gdp.report.blocks import Block, Column, Facts, Notes, Report, Table, counted
 
 if TYPE_CHECKING:
     from gmd_gdp.solvers.availability import SolverInfo
 
-_SOLVED_PU = 0.01
-"""A stored state that balances this well was solved; the rest is the file's rounding."""
+CAVEATS = "What can change the answer"
+_DEVICES = {"converter": "dc converters", "statcom": "FACTS shunts"}
 
 
 def case_report(grid: Grid) -> Report:
@@ -34,8 +36,8 @@ def case_report(grid: Grid) -> Report:
         "GIC data": _gic_data(grid),
         "Stored state": _stored_state(grid),
     }
-    notes = Notes("Assumed or ignored", grid.notes) if grid.notes else "Nothing assumed or ignored."
-    return Report(f"{grid.name}: {size_text(grid)}", [Facts(grid.name, facts), _read(grid), notes])
+    blocks = Facts(grid.name, facts), _read(grid), *assumptions(grid)
+    return Report(f"{grid.name}: {size_text(grid)}", blocks)
 
 
 def machine_report(
@@ -67,18 +69,22 @@ def switched(topology: Topology) -> str:
     return "; ".join(parts) or "nothing switched"
 
 
-def assumed_costs(grid: Grid) -> list[str]:
-    """A converted case keeps the reader's notes, so the generators say whether one still holds."""
-    if not any(note.startswith("Generators with no cost") for note in grid.notes):
-        return []
-    from gmd_gdp.io.costs import DEFAULT_COST as cost
+def caveat_notes(grid: Grid, free_shunts: bool | None = None) -> Notes:
+    """The last block of every result's report."""
+    return Notes(CAVEATS, caveats(grid, free_shunts))
 
-    if not (count := sum(unit.cost == cost for unit in grid.generators)):
-        return []
-    return [
-        f"A default cost of {cost.per_mw2:g} P² + {cost.per_mw:g} P $/h (P in MW) is assumed for "
-        f"{counted(count, 'generator')}. Give the real costs with --costs FILE."
-    ]
+
+def assumptions(grid: Grid) -> list[Block]:
+    """The caveats, and then the reader's other notes."""
+    serious = caveat_notes(grid, free_shunts=False)
+    others = [note for note in grid.notes if note not in serious.notes]
+    if not serious.notes and not others:
+        return ["Nothing assumed or ignored."]
+    return [serious, Notes("Assumed or ignored", others)]
+
+
+def assumed_costs(grid: Grid) -> list[str]:
+    return list(_default_costs(grid))
 
 
 def _read(grid: Grid) -> Table:
@@ -86,6 +92,9 @@ def _read(grid: Grid) -> Table:
         Counter(branch.kind for branch in branches if branch.part_of is None)
         for branches in (grid.branches, grid.live_branches)
     )
+    devices = Counter(device.kind for device in grid.devices)
+    live_devices = Counter(device.kind for device in grid.live_devices)
+    switched_shunts = sum(bus.has_switched_shunt for bus in grid.buses)
     sites = grid.substations
     grounded = sum(site.grounding_ohms is not None for site in sites)
     blocked = sum(site.blocked for site in sites)
@@ -93,6 +102,8 @@ def _read(grid: Grid) -> Table:
         ("buses", len(grid.buses), len(grid.live_buses)),
         *((f"{kind.replace('_', ' ')}s", every[kind], live[kind]) for kind in sorted(every)),
         ("generators", len(grid.generators), len(grid.live_generators)),
+        *((_DEVICES[kind], devices[kind], live_devices[kind]) for kind in sorted(devices)),
+        *[("buses with switched shunts", switched_shunts, None)] * bool(switched_shunts),
         ("substations", len(sites), None),
         *[("  grounded", grounded, None)] * bool(sites),
         *[("  with a blocking device", blocked, None)] * bool(blocked),
@@ -111,11 +122,13 @@ def _gic_data(grid: Grid) -> str:
 
 
 def _stored_state(grid: Grid) -> str:
-    from gmd_gdp.physics.stored_state import stored_mismatch
-
     worst = stored_mismatch(grid)
-    solved = max(worst.mw, worst.mvar) <= _SOLVED_PU * grid.base_mva
-    verdict = "as in a solved case" if solved else "which is expected only of an unsolved case"
+    if worst.is_rounding:
+        verdict = "as in a solved case"
+    elif looks_solved(grid):
+        verdict = "which is too much for a solved case"
+    else:
+        verdict = "as expected of an unsolved case, whose angles are all equal"
     return (
         f"the largest mismatch is {worst.mw:,.3f} MW (bus {worst.mw_bus}) and "
         f"{worst.mvar:,.3f} Mvar (bus {worst.mvar_bus}), {verdict}"

@@ -16,7 +16,7 @@ from gmd_gdp.report.blocks import (
     field_text,
     id_column,
 )
-from gmd_gdp.report.case import switched
+from gmd_gdp.report.case import caveat_notes, switched
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,6 +69,7 @@ def gic_report(grid: Grid, flows: GicFlows) -> Report:
             "amps",
         ),
         _by_current("Substations", sites, site, "ground_amps"),
+        caveat_notes(grid),
     )
     return Report(f"Largest effective GIC: {largest}; losses: {loss}", blocks)
 
@@ -104,6 +105,7 @@ def screen_report(grid: Grid, topology: Topology, table: "pd.DataFrame") -> Repo
         _by_current(title, records, columns, "amps_per_v_per_km", footnote),
         "" if records else "The case has no transformer.",
         Notes("Notes", table.attrs["notes"]),
+        caveat_notes(grid),
     )
     return Report(f"To assess: {'; '.join(counts) or 'nothing'}", blocks)
 

@@ -13,7 +13,7 @@ from gmd_gdp.report.blocks import (
     money,
     percent,
 )
-from gmd_gdp.report.case import assumed_costs, switched
+from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.report.effects import describe, largest_gic, new_islands, switches_in_order
 from gmd_gdp.report.operation import cost_split, dispatch_table, point_facts, shed_text
 from gmd_gdp.results.plan import Plan
@@ -28,7 +28,7 @@ _FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
 
 def plan_report(plan: Plan) -> Report:
     title = f"{plan.grid.name}: {plan.storm}"
-    notes = Notes("Notes", [*plan.notes, *assumed_costs(plan.grid)])
+    notes = Notes("Notes", plan.notes), caveat_notes(plan.grid, plan.options.free_shunts)
     if plan.objective is None:
         return _no_plan(plan, title, notes)
     exact = plan.command == "mitigate"
@@ -42,11 +42,11 @@ def plan_report(plan: Plan) -> Report:
         blocks.append(dispatch_table(plan.grid, plan.topology, plan.point, heading))
     columns = *_FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
-    blocks += [_stress_table(plan) if exact else _recovery(plan), notes]
+    blocks += [_stress_table(plan) if exact else _recovery(plan), *notes]
     return Report(_summary(plan, plan.objective), blocks)
 
 
-def _no_plan(plan: Plan, title: str, notes: Notes) -> Report:
+def _no_plan(plan: Plan, title: str, notes: tuple[Notes, ...]) -> Report:
     why = {
         "infeasible": "it is proven that none exists",
         "time_limit": "the time ran out before one was found, so raise --time-limit",
@@ -56,7 +56,7 @@ def _no_plan(plan: Plan, title: str, notes: Notes) -> Report:
         "Status": f"{plan.status}: no plan; {why}",
         "Lower bound": None if plan.lower_bound is None else money(plan.lower_bound),
     }
-    return Report(" ".join([f"{facts['Status']}.", *plan.notes]), [Facts(title, facts), notes])
+    return Report(" ".join([f"{facts['Status']}.", *plan.notes]), [Facts(title, facts), *notes])
 
 
 def _summary(plan: Plan, objective: float) -> str:

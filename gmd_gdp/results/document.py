@@ -18,6 +18,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.files import write_atomically
 from gmd_gdp.io.text import read_text
 from gmd_gdp.io.toml_case import grid_to_dict
+from gmd_gdp.physics.caveats import caveats
 
 FORMAT = 1
 _DISTRIBUTIONS = (
@@ -37,11 +38,15 @@ def document(
     inputs: Mapping[str, Any],
     options: Mapping[str, Any],
 ) -> Document:
-    """The answer comes first and the bulky grid last, for whoever opens the file."""
+    """The answer comes first and the bulky grid last, for whoever opens the file.
+
+    The options of a result that dispatches the grid must hold `free_shunts`.
+    """
     return {
         "format": FORMAT,
         "command": command,
         **_strict(answer),
+        "caveats": list(caveats(grid, options.get("free_shunts"))),
         "options": _strict(options),
         "versions": dict(versions()),
         "inputs": {**_strict(inputs), "grid": grid_to_dict(grid)},
