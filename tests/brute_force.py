@@ -84,7 +84,7 @@ def dc_state(network, topology, fields, volt_limit=math.inf):
 
 
 @cache
-def topology_cost(grid, storm, topology, volt_limit=10_000.0, max_gic=None):
+def topology_cost(grid, storm, topology, volt_limit=10_000.0, max_gic=None, free_shunts=False):
     """Without the price of the actions; infinite if the topology is infeasible."""
     network, base = dc_network(grid), grid.base_mva
     fields = np.array([storm.mean or (0, 0)]) if storm.radius == 0 else storm.vertices
@@ -101,8 +101,15 @@ def topology_cost(grid, storm, topology, volt_limit=10_000.0, max_gic=None):
         program.squares_below([v[i]], w[i], one)
         program.nonnegative.append((low + high) * v[i] - low * high * one - w[i])
         surplus[i] = -complex(bus.load_mw, bus.load_mvar) / base * one - 1j * allowance[i]
+        shunt = bus.shunt_range_mvar if free_shunts else None
+        if shunt or bus.shunt_mvar:
+            surplus[i] += 1j * _between(program, shunt or [bus.shunt_mvar] * 2, w[i] / base)
+    for device in grid.live_devices:
+        size = v[device.bus] if device.kind == "statcom" else one
+        q = _between(program, (device.q_min_mvar, device.q_max_mvar), size / base)
+        surplus[device.bus] += device.p_mw / base * one + 1j * q
     for branch in grid.live_branches:
-        if branch.id not in topology.open_branches:
+        if branch.switch not in topology.open_branches:
             for i, power in _add_branch(program, grid, branch, w):
                 surplus[i] = surplus[i] - power
     for unit in grid.live_generators:
@@ -113,6 +120,15 @@ def topology_cost(grid, storm, topology, volt_limit=10_000.0, max_gic=None):
             surplus[unit.bus] = surplus[unit.bus] + p + 1j * q
             cost += unit.cost.fixed * one + unit.cost.per_mw * base * p
             cost += unit.cost.per_mw2 * base**2 * square
+            if unit.capability:
+                (p1, low1, high1), (p2, low2, high2) = np.array(unit.capability) / base
+                share = (p - p1 * one) / (p2 - p1)
+                program.nonnegative.append(q - low1 * one - (low2 - low1) * share)
+                program.nonnegative.append(high1 * one + (high2 - high1) * share - q)
+            if unit.reactive_cost.per_mw2:
+                program.squares_below([q], square := new(), one)
+                cost += unit.reactive_cost.per_mw2 * base**2 * square
+            cost += unit.reactive_cost.fixed * one + unit.reactive_cost.per_mw * base * q
     for part in (part for power in surplus.values() for part in (power.real, power.imag)):
         size = new()
         program.nonnegative += [size - part, size + part]
@@ -132,6 +148,12 @@ def topology_cost(grid, storm, topology, volt_limit=10_000.0, max_gic=None):
             plane = plane - excess
         program.nonnegative.append(plane)
     return 1000 * program.minimum((cost + 100_000 * ceiling) / 1000)
+
+
+def _between(program, limits, scale):
+    x = program.variable()
+    program.nonnegative += [x - limits[0] * scale, limits[1] * scale - x]
+    return x
 
 
 def _add_branch(program, grid, branch, w):
@@ -166,7 +188,7 @@ def allowed_topologies(grid, **limits):
     def chosen(listed, default):
         return default if listed is None else listed
 
-    branches = [b.id for b in grid.live_branches if b.switchable]
+    branches = [b.id for b in grid.live_branches if b.switchable and b.part_of is None]
     units = [g.id for g in grid.live_generators if g.switchable]
     sites = [site.id for site in grid.substations if site.grounding_ohms]
     for parts in itertools.product(
@@ -175,7 +197,7 @@ def allowed_topologies(grid, **limits):
         _subsets("blocker", chosen(options.blocker_sites, sites), options.max_blockers),
     ):
         topology = Topology(frozenset(itertools.chain(*parts)))
-        closed = [b for b in grid.live_branches if b.id not in topology.open_branches]
+        closed = [b for b in grid.live_branches if b.switch not in topology.open_branches]
         graph = nx.Graph((b.from_bus, b.to_bus) for b in closed)
         running = [g for g in grid.live_generators if g.id not in topology.off_generators]
         is_whole = len(graph) == len(grid.live_buses) and nx.is_connected(graph)
@@ -186,8 +208,9 @@ def allowed_topologies(grid, **limits):
 def all_costs(grid, storm, **limits):
     """The cost of each topology that the limits allow."""
     options = Options(**limits)
+    physics = options.dc_voltage_limit, options.max_gic, options.free_shunts
     return {
-        topology: topology_cost(grid, storm, topology, options.dc_voltage_limit, options.max_gic)
+        topology: topology_cost(grid, storm, topology, *physics)
         + options.action_cost * len(topology.open_branches + topology.off_generators)
         + options.blocker_cost * len(topology.blocked_substations)
         for topology in allowed_topologies(grid, **limits)

@@ -12,7 +12,7 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.second_stage import mccormick_floors
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.candidate import Candidate
-from gmd_gdp.results.point import Array, OperatingPoint
+from gmd_gdp.results.point import Array, OperatingPoint, by_bus
 from gmd_gdp.results.pricing import exact_damage, point_costs
 from gmd_gdp.solvers.request import Reader
 from gmd_gdp.storm.damage import Damage
@@ -66,6 +66,7 @@ def priced(
         shed_mw=megas("p_short") - megas("p_surplus"),
         shed_mvar=megas("q_short") - megas("q_surplus"),
         allowance_mvar=megas("allowance").clip(0),
+        device_mvar=by_bus(problem.grid, model.q_device, megas("q_device")),
         generator_ids=tuple(model.p_gen),
         p_mw=megas("p_gen"),
         q_mvar=megas("q_gen"),

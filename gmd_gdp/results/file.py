@@ -110,6 +110,8 @@ def _read_point(grid: Grid, buses: list[Document], generators: list[Document]) -
         for name in names:
             if name != "va_deg" or name in rows[0]:
                 arguments[name] = np.array([_read(row, name, float) for row in rows], float)
+    if "device_mvar" in buses[0]:
+        arguments["device_mvar"] = np.array([_read(row, "device_mvar", float) for row in buses])
     return OperatingPoint(**arguments)
 
 
