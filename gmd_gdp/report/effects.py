@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.islands import island_labels
-from gmd_gdp.grid.names import star_points, terminals
+from gmd_gdp.grid.names import terminals
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.results.alerts import new_islands as new_islands
 from gmd_gdp.results.plan import Plan
 
 
@@ -59,17 +59,3 @@ def largest_gic(plan: Plan) -> tuple[Peak, Peak] | None:
         return Peak(float(amps.max()), network.cores[amps.argmax()].branch)
 
     return peak(Topology()), peak(plan.topology)
-
-
-def new_islands(grid: Grid, topology: Topology) -> list[list[int]]:
-    """The buses of each part that the topology splits off from the bulk of an intact island."""
-    if not topology.open_branches:
-        return []
-    before, after = island_labels(grid, Topology()), island_labels(grid, topology)
-    stars = star_points(grid)
-    parts: dict[int, dict[int, list[int]]] = {}
-    for bus, whole, part in zip(grid.live_buses, before, after, strict=True):
-        if bus.id not in stars:
-            parts.setdefault(whole, {}).setdefault(part, []).append(bus.id)
-    by_size = (sorted(split.values(), key=len, reverse=True) for split in parts.values())
-    return [island for split in by_size for island in split[1:]]

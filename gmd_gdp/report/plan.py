@@ -14,8 +14,9 @@ from gmd_gdp.report.blocks import (
     percent,
 )
 from gmd_gdp.report.case import caveat_notes, switched
-from gmd_gdp.report.effects import describe, largest_gic, new_islands, switches_in_order
+from gmd_gdp.report.effects import describe, largest_gic, switches_in_order
 from gmd_gdp.report.operation import cost_split, dispatch_table, point_facts, shed_text
+from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.plan import Plan
 
 _ENDINGS = {
@@ -23,6 +24,7 @@ _ENDINGS = {
     "interrupted": "stopped by Ctrl-C",
     "feasible": "the search ended",
 }
+_GAVE_UP = "the search ended without one"
 _FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
 
 
@@ -34,7 +36,7 @@ def plan_report(plan: Plan) -> Report:
     exact = plan.command == "mitigate"
     blocks: list[Block] = [
         Facts(title, _outcome(plan, plan.objective)),
-        _action_table(plan) if plan.topology.actions else "Nothing needs to be switched.",
+        _action_table(plan) if plan.topology.actions else _no_action(plan),
         _island_table(plan),
     ]
     if plan.point is not None:
@@ -46,12 +48,23 @@ def plan_report(plan: Plan) -> Report:
     return Report(_summary(plan, plan.objective), blocks)
 
 
+def _no_action(plan: Plan) -> str:
+    if plan.status == "optimal":
+        return "Nothing needs to be switched."
+    worth = "how much it could save is not known"
+    if plan.objective is not None and plan.lower_bound is not None:
+        worth = f"it may still save up to {money(plan.objective - plan.lower_bound)}"
+    return f"No useful switching was found before the run ended; {worth}."
+
+
 def _no_plan(plan: Plan, title: str, notes: tuple[Notes, ...]) -> Report:
     why = {
         "infeasible": "it is proven that none exists",
         "time_limit": "the time ran out before one was found, so raise --time-limit",
         "interrupted": "Ctrl-C came before one was found",
-    }.get(plan.status, "the search ended without one")
+    }.get(plan.status, _GAVE_UP)
+    if plan.status == "time_limit" and plan.options.time_limit is None:
+        why = _GAVE_UP
     facts = {
         "Status": f"{plan.status}: no plan; {why}",
         "Lower bound": None if plan.lower_bound is None else money(plan.lower_bound),
@@ -61,21 +74,24 @@ def _no_plan(plan: Plan, title: str, notes: tuple[Notes, ...]) -> Report:
 
 def _summary(plan: Plan, objective: float) -> str:
     parts = [f"{plan.status}: {money(objective)}"]
+    if plan.fault:
+        parts.append("the bound was refuted")
     if plan.gap is not None:
         parts.append(f"gap {percent(plan.gap)}")
     if plan.command == "solve" and plan.ac and plan.ac.cost is not None:
         parts.append(f"AC cost {money(plan.ac.cost)}")
-    return "; ".join([*parts, switched(plan.topology)])
+    return "; ".join([*parts, switched(plan.topology), *plan.alerts])
 
 
 def _outcome(plan: Plan, objective: float) -> dict[str, str | None]:
     exact = plan.command == "mitigate"
     model = "under exact AC physics" if exact else f"in the {plan.options.relaxation} relaxation"
-    bound = "none proven"
+    bound = "refuted: see the notes" if plan.fault else "none proven"
     if plan.lower_bound is not None and plan.gap is not None:
         bound = f"{money(plan.lower_bound)}, proven; gap {percent(plan.gap)}"
     facts = {
         "Status": _status(plan),
+        "Warning": f"the plan {' and '.join(alerts)}" if (alerts := plan.alerts) else None,
         "Cost": f"{money(objective)} {model}",
         "Made up of": cost_split(plan.costs) if plan.costs else None,
         "Lower bound": bound,

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.results.alerts import alerts
 from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint, PointTables
@@ -112,6 +113,11 @@ class Plan(PointTables):
     def blocked_substations(self) -> list[int]:
         return self.topology.blocked_substations
 
+    @property
+    def alerts(self) -> list[str]:
+        """The shedding and the islands that the plan causes, in words."""
+        return alerts(self.grid, self.topology, [self.point, self.ac.point if self.ac else None])
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as JSON, which `load_plan` reads without the case file."""
         write_document(plan_to_dict(self), path)
@@ -131,6 +137,8 @@ class Plan(PointTables):
             {"status": str(self.status)}
             | {name: f"{value:,.0f} $/h" for name, value in money.items() if value is not None}
             | {name: str(ids) for name, ids in actions.items() if ids}
+            | ({"warning": f"it {' and '.join(found)}"} if (found := self.alerts) else {})
+            | ({"fault": "its bound was refuted"} if self.fault else {})
         )
 
     def __repr__(self) -> str:

@@ -1,7 +1,9 @@
 """Supports of the field: the paper's half-disc and the polygons that stand in for it."""
 
 import math
+import reprlib
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ def named_polygon(name: str, radius: float) -> Array:
     side, _, digits = name.partition(":")
     if side not in ("inner", "outer") or not digits.isdecimal():
         raise InputError(f"Unknown support {name!r}. Choose from {CHOICES}.")
-    count = _vertex_count(int(digits[:9]), repr(name))
+    count = _vertex_count(Decimal(digits), reprlib.repr(name))
     if side == "inner":
         return on_arc(radius, np.linspace(0, math.pi, count))
     if count == 3:
@@ -83,9 +85,9 @@ def barycentric(corners: Array, point: Field | Array) -> Array:
     return np.asarray(np.linalg.lstsq(system, np.append(point, 1.0), rcond=None)[0])
 
 
-def _vertex_count(count: int, name: str) -> int:
+def _vertex_count(count: int | Decimal, name: str) -> int:
     if not 3 <= count <= MAX_VERTICES:
         raise InputError(
-            f"The support {name} has {count} vertices. Give from 3 to {MAX_VERTICES}, or use disc."
+            f"The support {name} has {Decimal(count):.12g} vertices. Give from 3 to {MAX_VERTICES}, or use disc."
         )
-    return count
+    return int(count)

@@ -15,6 +15,9 @@ def draw_bounds(plan: Plan, ax: Axes) -> None:
     moments = [(moment.seconds, moment.objective, moment.lower_bound) for moment in plan.history]
     moments.append((plan.seconds.get("total", 0.0), plan.objective, plan.lower_bound))
     seconds, upper, lower = np.array(moments, dtype=float).T
+    if plan.fault:
+        lower[:] = np.nan
+        style.alert(ax, ["refutes this run's bound"])
     if np.isnan([upper, lower]).all():
         style.say_empty(ax, "No plan and no bound were found.")
         return

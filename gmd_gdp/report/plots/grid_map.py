@@ -54,6 +54,7 @@ def draw_plan(plan: Plan, ax: Axes) -> None:
         facts = [f"{plan.objective:,.0f} $/h", f"{count} action{'s' * (count != 1)}"]
     facts += [f"GIC under the plan at {_field_text(flows)}"] if flows else []
     _Map(ax, plan.grid, plan.topology).draw(" · ".join(facts), flows)
+    style.alert(ax, plan.alerts)
 
 
 def _field_text(flows: GicFlows) -> str:

@@ -45,6 +45,14 @@ def label(ax: Axes, text: str, at: Any, shift: Any = (0, 0), **style: Any) -> No
     ax.annotate(plain(text), tuple(at), tuple(shift), textcoords="offset points", **style)
 
 
+def alert(ax: Axes, phrases: Sequence[str]) -> None:
+    """What a plan does that nobody may overlook, in the upper left corner."""
+    box = {"boxstyle": "round,pad=0.3", "fc": "white", "ec": RED, "alpha": 0.9}
+    for row, phrase in enumerate(phrases):
+        look = {"xycoords": "axes fraction", "va": "top", "color": RED, "weight": "bold"}
+        label(ax, f"The plan {phrase}", (0, 1), (8, -8 - 17 * row), bbox=box, **look)
+
+
 def say_empty(ax: Axes, why: str) -> None:
     label(ax, why, (0.5, 0.5), xycoords="axes fraction", ha="center", color=MUTED)
     ax.set(xticks=[], yticks=[])
