@@ -18,6 +18,7 @@ RESULT, NO_PLAN, BAD_INPUT = 0, 1, 2
 _HOMES = {
     "solve": "plans",
     "mitigate": "plans",
+    "show": "plans",
     "compare": "studies",
     "sweep": "studies",
     "gic": "fields",

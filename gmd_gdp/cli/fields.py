@@ -100,7 +100,7 @@ def stress(
     from gmd_gdp.results.writing import stress_to_dict
 
     voice.begin()
-    tables = "buses", "generators"
+    tables = "buses", "generators", "branches"
     outputs = files.checked(tables, [*reading.files(case), switching.plan])
     with shown_status(voice) as status:
         grid = reading.load(case)

@@ -1,4 +1,4 @@
-"""Where results go: the screen, and the files of --out, --csv and --plot."""
+"""Where results go: the screen, and the files of --out, --csv, --plot and --html."""
 
 import logging
 import os
@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Plot = Annotated[str | None, About("Output", "FILE", "Draw the result as .png, .svg or .pdf.")]
+Html = Annotated[
+    str | None, About("Output", "FILE.html", "Write the plan as one page that you can send on.")
+]
 
 
 def is_terminal(stream: Any) -> bool:
@@ -89,7 +92,11 @@ class Files(NamedTuple):
     ] = None
 
     def checked(
-        self, tables: Iterable[str], inputs: Iterable[str | None], plot: str | None = None
+        self,
+        tables: Iterable[str],
+        inputs: Iterable[str | None],
+        plot: str | None = None,
+        html: str | None = None,
     ) -> "Outputs":
         """Refuse now, before any work, a file that could not or should not be written."""
         out, csv = self
@@ -100,9 +107,11 @@ class Files(NamedTuple):
             first, *others = tables
             stem = csv[: -len(".csv")] if csv.lower().endswith(".csv") else csv
             paths = {first: csv} | {name: f"{stem}-{name}.csv" for name in others}
-        outputs = Outputs(out, paths, plot)
-        require_free([out, *paths.values(), plot], inputs)
+        outputs = Outputs(out, paths, plot, html)
+        require_free([out, *paths.values(), plot, html], inputs)
         require_plottable(plot)
+        if html is not None and not html.lower().endswith((".html", ".htm")):
+            raise InputError(f"{html}: a browser would not open this as a page. End it in .html.")
         return outputs
 
 
@@ -112,6 +121,7 @@ class Outputs(NamedTuple):
     out: str | None
     tables: dict[str, str]
     plot: str | None
+    html: str | None = None
 
     def after_failure(self) -> "Outputs":
         """A run with no result may say so in a new file, but replaces none."""
@@ -133,7 +143,11 @@ class Outputs(NamedTuple):
         for name, path in self.tables.items():
             write_csv(made[name], path)
         draw(drawn, self.plot)
-        return [self.out, *self.tables.values(), self.plot]
+        if self.html is not None:
+            from gmd_gdp.report.page import save_page
+
+            save_page(drawn, self.html)
+        return [self.out, *self.tables.values(), self.plot, self.html]
 
 
 def require_free(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:

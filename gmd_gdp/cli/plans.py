@@ -1,4 +1,4 @@
-"""The commands that make a plan: solve and mitigate."""
+"""The commands about plans: solve, mitigate and show."""
 
 import os
 import time
@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import gmd_gdp
-from gmd_gdp.cli.commands import About
+from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.keeper import Keeper
 from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
-from gmd_gdp.cli.output import Files, Outputs, Plot, Voice, tell
+from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
 from gmd_gdp.cli.process import is_interrupt
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.results.options import Options
@@ -24,7 +24,10 @@ Formulation = Annotated[
 Start = Annotated[str | None, About("Effort", "FILE.json", "Continue from a saved plan.")]
 
 _TABLES = ("actions", "islands", "buses", "generators", "worst_case")
-_OWN_TABLES = {"solve": ("ac_buses", "ac_generators"), "mitigate": ("stress",)}
+_OWN_TABLES = {
+    "solve": ("ac_buses", "ac_generators", "ac_branches"),
+    "mitigate": ("branches", "stress"),
+}
 _FREE_SECONDS = 1.5
 """Loading may take this long before it is taken off the time limit."""
 
@@ -47,6 +50,7 @@ def solve(
     ] = False,
     files: Files,
     plot: Plot = None,
+    html: Html = None,
     voice: Voice,
 ) -> int:
     """Solve the paper's model, then check the plan under AC physics.
@@ -62,7 +66,7 @@ def solve(
     options = terms.arguments() | method.arguments()
     options |= {"formulation": formulation, "driver": driver, "relaxation": relaxation}
     job = _Job("solve", case, reading, start, voice)
-    return job.run(storm, options, files, plot, recover=not no_recover)
+    return job.run(storm, options, files, plot, html, recover=not no_recover)
 
 
 def mitigate(
@@ -79,6 +83,7 @@ def mitigate(
     ] = False,
     files: Files,
     plot: Plot = None,
+    html: Html = None,
     voice: Voice,
 ) -> int:
     """Find the best plan under exact AC physics, with a proven gap.
@@ -93,8 +98,43 @@ def mitigate(
     """
     options = terms.arguments() | {"formulation": formulation}
     return _Job("mitigate", case, reading, start, voice).run(
-        storm, options, files, plot, order=order
+        storm, options, files, plot, html, order=order or html is not None
     )
+
+
+def show(
+    *,
+    plan: Annotated[str, About(ARGUMENTS, "PLAN.json", "A plan that solve or mitigate saved.")],
+    files: Files,
+    plot: Plot = None,
+    html: Html = None,
+    voice: Voice,
+) -> int:
+    """Show a saved plan again, with no solve and without its case.
+
+    \b
+    Examples:
+      gmd-gdp show plan.json
+      gmd-gdp show plan.json --html plan.html
+      gmd-gdp show plan.json --plot plan.png --csv plan.csv
+    """
+    voice.begin()
+    saved = gmd_gdp.load_plan(plan)
+    outputs = files.checked(_TABLES + _OWN_TABLES[saved.command], [plan], plot, html)
+    _hand_over(saved, outputs.after_failure() if saved.objective is None else outputs, voice)
+    return int(saved.objective is None)
+
+
+def _hand_over(plan: "Plan", outputs: Outputs, voice: Voice) -> None:
+    from gmd_gdp.report.frames import plan_frames
+    from gmd_gdp.report.plan import plan_report
+    from gmd_gdp.results.plan import plan_to_dict
+
+    try:
+        written = outputs.write(lambda: plan_to_dict(plan), lambda: plan_frames(plan), plan)
+    finally:  # a file that fails must not cost the user the answer
+        voice.show(plan_report(plan))
+    voice.saved(written)
 
 
 class _Job:
@@ -111,12 +151,13 @@ class _Job:
         options: dict[str, Any],
         files: Files,
         plot: str | None,
+        html: str | None,
         **keywords: bool,
     ) -> int:
         self._voice.begin()
         Options.of(options)  # refuses a bad value before anything slow is loaded
         tables = _TABLES + _OWN_TABLES[self._command]
-        outputs = files.checked(tables, self._reading.files(self._case), plot)
+        outputs = files.checked(tables, self._reading.files(self._case), plot, html)
         start = None if self._start is None else gmd_gdp.load_plan(self._start)
         keeper = Keeper(outputs.out, start if _same_file(self._start, outputs.out) else None)
         try:
@@ -155,21 +196,13 @@ class _Job:
         return limit and max(limit - overdue, min(limit, _FREE_SECONDS))
 
     def _deliver(self, plan: "Plan", outputs: Outputs, keeper: Keeper) -> None:
-        from gmd_gdp.report.frames import plan_frames
-        from gmd_gdp.report.plan import plan_report
-        from gmd_gdp.results.plan import plan_to_dict
-
         if plan.objective is None:
             keeper.restore()
-            outputs = outputs._replace(tables={}, plot=None)
+            outputs = outputs._replace(tables={}, plot=None, html=None)
         if outputs.out is not None and not keeper.may_write(plan):
             tell(f"{outputs.out} is left as it was: this run found nothing better to put there.")
             outputs = outputs._replace(out=None)
-        try:
-            written = outputs.write(lambda: plan_to_dict(plan), lambda: plan_frames(plan), plan)
-        finally:  # a file that fails must not cost the user the answer
-            self._voice.show(plan_report(plan))
-        self._voice.saved(written)
+        _hand_over(plan, outputs, self._voice)
 
 
 def _same_file(one: str | None, other: str | None) -> bool:

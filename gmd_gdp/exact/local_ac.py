@@ -4,7 +4,7 @@ import logging
 import signal
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,9 +105,9 @@ class LocalAc:
                 fault = "it could not meet the voltage and branch limits"
             if result.status == "converged":
                 point = self._point(result.x)
-                mismatch, fault = self._verifier.check(topology, point, self._ties(result.x))
+                mismatch, fault, flows = self._verifier.check(topology, point, self._ties(result.x))
                 if fault is None:
-                    return LocalOptimum(point, mismatch, result)
+                    return LocalOptimum(replace(point, flows=flows), mismatch, result)
             failures.append(f"from {attempt.name}, {fault}")
         raise NoPointError(f"Ipopt found no valid AC point: {'; '.join(failures)}.")
 
@@ -214,6 +214,7 @@ class LocalAc:
         else:
             reactive_loss = self.values(x, "allowance")
         return OperatingPoint(
+            grid=grid,
             bus_ids=tuple(self.model.v),
             vm=vm,
             va_deg=np.degrees(self.values(x, "angle")),

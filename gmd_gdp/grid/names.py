@@ -21,7 +21,7 @@ Kind = Literal["bus", "branch", "generator", "substation"]
 _BRANCH_NAME = re.compile(r"(\d{1,18}(?:-\d{1,18}){1,2})(?::(.+))?", re.ASCII)
 """FROM-TO or FROM-TO:CIRCUIT, with a third bus for a three-winding unit."""
 
-_LABELS = {
+LABELS = {
     "bus": ("name",),
     "branch": ("from_bus", "to_bus", "circuit", "from_name", "to_name", "name"),
     "generator": ("bus", "machine", "bus_name"),
@@ -36,7 +36,7 @@ class RangeOrName(str):
 def labelled(frame: "pd.DataFrame", grid: "Grid", kind: Kind, by: str = "id") -> "pd.DataFrame":
     """The table with the labels of the equipment in column `by`, after its own columns."""
     known = labels(grid, kind)
-    absent = [name for name in _LABELS[kind] if name not in frame]
+    absent = [name for name in LABELS[kind] if name not in frame]
     return frame.assign(**{name: [known[id_][name] for id_ in frame[by]] for name in absent})
 
 
@@ -47,7 +47,7 @@ def switches_labelled(frame: "pd.DataFrame", grid: "Grid", kinds: Iterable[str])
     known: dict[str, Any] = {kind: labels(grid, kind) for kind in ("branch", "generator")}
     pairs = zip(kinds, frame["id"], strict=True)
     rows = [known[kind][id_] if kind in known else {} for kind, id_ in pairs]
-    absent = [name for name in _LABELS["branch"] + _LABELS["generator"] if name not in frame]
+    absent = [name for name in LABELS["branch"] + LABELS["generator"] if name not in frame]
     added = pd.DataFrame(rows, frame.index, absent, dtype=object)
     whole = {name: "Int64" for name in ("from_bus", "to_bus", "bus") if name in added}
     return frame.assign(**dict(added.astype(whole)))
@@ -71,7 +71,7 @@ def labels(grid: "Grid", kind: Kind) -> dict[int, dict[str, Any]]:
         rows = {
             item.id: (item.name,) for item in (grid.buses if kind == "bus" else grid.substations)
         }
-    return {id_: dict(zip(_LABELS[kind], row, strict=True)) for id_, row in rows.items()}
+    return {id_: dict(zip(LABELS[kind], row, strict=True)) for id_, row in rows.items()}
 
 
 def terminals(grid: "Grid") -> dict[int, tuple[int, ...]]:

@@ -60,6 +60,7 @@ def priced(
         return np.asarray(base * _values(read, model.component(name).values()))
 
     point = OperatingPoint(
+        grid=problem.grid,
         bus_ids=tuple(model.w),
         vm=np.sqrt(_values(read, model.w.values()).clip(0)),
         va_deg=None,

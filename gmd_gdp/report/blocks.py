@@ -30,14 +30,18 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Row]
     footnote: str = ""
+    whole: "Table | None" = None
+    """The table before it was cut, for where there is room."""
+    shown: str = ""
+    """Which rows a cut kept."""
 
     def cut(self, size: Callable[[Row], float], which: str) -> Self:
         """If the table is long, keep the rows of the largest `size`, and say so."""
         if len(self.rows) <= MAX_ROWS:
             return self
         rows = sorted(self.rows, key=size, reverse=True)[:KEPT_ROWS]
-        said = f"Shown: the {KEPT_ROWS} of {len(self.rows):,} {which}. --csv writes all."
-        return replace(self, rows=rows, footnote=f"{self.footnote} {said}".strip())
+        said = f"Shown: the {KEPT_ROWS} of {len(self.rows):,} {which}."
+        return replace(self, rows=rows, whole=self, shown=said)
 
     def without_blank_columns(self) -> Self:
         kept = [
@@ -46,7 +50,8 @@ class Table:
             if any(row[place] not in (None, "") for row in self.rows)
         ]
         rows = [[row[place] for place in kept] for row in self.rows]
-        return replace(self, columns=[self.columns[place] for place in kept], rows=rows)
+        whole = self.whole and self.whole.without_blank_columns()
+        return replace(self, columns=[self.columns[n] for n in kept], rows=rows, whole=whole)
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,13 @@ class Notes:
 
 
 Block = Facts | Notes | Table | str
-"""A table or notes with no entries is not shown."""
+
+
+def is_shown(block: Block) -> bool:
+    match block:
+        case Table(rows=[]) | Notes(notes=[]) | "":
+            return False
+    return True
 
 
 @dataclass(frozen=True)

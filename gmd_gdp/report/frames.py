@@ -35,5 +35,7 @@ def plan_frames(plan: Plan) -> dict[str, "pd.DataFrame"]:
         "worst_case": pd.DataFrame(plan.worst_case, columns=list(Scenario._fields)),
         "ac_buses": ac.buses,
         "ac_generators": ac.generators,
+        "ac_branches": ac.branches,
+        "branches": ac.branches,
         "stress": pd.DataFrame(plan.stress, columns=list(StressRow._fields)),
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.report.blocks import (
     Column,
@@ -39,7 +40,8 @@ def stress_report(grid: Grid, field: Sequence[float], topology: Topology, ac: Ac
     blocks = (
         Facts(title, facts),
         dispatch_table(grid, topology, ac.point, "Dispatch"),
-        _bus_table(grid, ac.point),
+        bus_table(grid, ac.point),
+        branch_table(ac.point),
         Notes("Notes", [*filter(None, [ac.message]), *assumed_costs(grid)]),
     )
     return Report(f"AC cost {money(ac.costs.total)}; shed: {shed_text(ac.point)}", blocks)
@@ -95,9 +97,9 @@ def dispatch_table(grid: Grid, topology: Topology, point: OperatingPoint, title:
     return table.without_blank_columns()
 
 
-def _bus_table(grid: Grid, point: OperatingPoint) -> Table:
+def bus_table(grid: Grid, point: OperatingPoint, drawn: str = "GIC loss") -> Table:
     columns = [id_column("bus"), Column("voltage", "p.u.", ".3f")]
-    columns += [Column("GIC loss", "Mvar", ",.1f"), Column("shed", "MW", ",.1f")]
+    columns += [Column(drawn, "Mvar", ",.1f"), Column("shed", "MW", ",.1f")]
     columns += [Column("shed", "Mvar", ",.1f"), Column("name")]
     names = (grid.bus(bus).name for bus in point.bus_ids)
     figures = point.vm, point.allowance_mvar, point.shed_mw, point.shed_mvar
@@ -106,5 +108,23 @@ def _bus_table(grid: Grid, point: OperatingPoint) -> Table:
     table = Table("Buses", columns, rows, footnote).cut(
         lambda row: round(abs(row[3]) + abs(row[4]), 1) - (row[1] or 2) / 100,
         "with the most shedding, then the lowest voltage",
+    )
+    return table.without_blank_columns()
+
+
+def branch_table(point: OperatingPoint) -> Table:
+    columns = [id_column("branch"), id_column("from"), id_column("to"), Column("circuit")]
+    columns += [Column("P", "MW", ",.1f"), Column("Q", "Mvar", ",.1f")]
+    columns += [Column("loading", "%", ",.1f"), Column("name")]
+    known, rows = labels(point.grid, "branch"), []
+    for flow in point.branch_records:
+        label = known[flow["id"]]
+        name = label["name"] or " - ".join(filter(None, [label["from_name"], label["to_name"]]))
+        ends = label["from_bus"], label["to_bus"], label["circuit"]
+        loading = flow["loading"] and 100 * flow["loading"]
+        rows.append((flow["id"], *ends, flow["p_from_mw"], flow["q_from_mvar"], loading, name))
+    footnote = "Flows enter at the first bus. Loading is that of the fuller end."
+    table = Table("Branches", columns, rows, footnote).cut(
+        lambda row: (row[6] or 0) + abs(row[4]) / 1e9, "with the highest loading"
     )
     return table.without_blank_columns()

@@ -4,10 +4,10 @@ Both wrap sentences and never crop a number. Plain text does not wait for Rich t
 """
 
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from gmd_gdp.report.blocks import Block, Facts, Notes, Report, Table
+from gmd_gdp.report.blocks import Block, Facts, Notes, Report, Table, is_shown
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -23,13 +23,13 @@ def printable(text: str) -> str:
 
 
 def plain_text(report: Report) -> str:
-    return "\n".join(f"{text}\n" for text in map(_plain, _shown(report)))
+    return "\n".join(f"{text}\n" for text in map(_plain, filter(is_shown, report.blocks)))
 
 
 def print_rich(report: Report, console: "Console") -> None:
     from rich.text import Text
 
-    for place, block in enumerate(_shown(report)):
+    for place, block in enumerate(filter(is_shown, report.blocks)):
         if place:
             console.print()
         if not isinstance(block, str):
@@ -40,12 +40,8 @@ def print_rich(report: Report, console: "Console") -> None:
             console.print(Text("\n".join(_prose(block, min(console.width, 100)))), soft_wrap=True)
 
 
-def _shown(report: Report) -> Iterator[Block]:
-    for block in report.blocks:
-        match block:
-            case Table(rows=[]) | Notes(notes=[]) | "":
-                continue
-        yield block
+def _footnote(table: Table) -> str:
+    return f"{table.footnote} {table.shown and f'{table.shown} --csv writes all.'}".strip()
 
 
 def _plain(block: Block) -> str:
@@ -105,7 +101,7 @@ def _plain_table(table: Table) -> list[str]:
         return _GUTTER.join(["", *padded]).rstrip()
 
     rows = [*_headings(table), ["-" * width for width in widths], *cells]
-    return [*map(line, rows), *_wrapped(table.footnote, PLAIN_WIDTH, _GUTTER)]
+    return [*map(line, rows), *_wrapped(_footnote(table), PLAIN_WIDTH, _GUTTER)]
 
 
 def _print_table(table: Table, console: "Console") -> None:
@@ -130,5 +126,5 @@ def _print_table(table: Table, console: "Console") -> None:
         text = Text.assemble(*((part.text, part.style or "") for part in line))
         text.rstrip()
         console.print(text, soft_wrap=True)
-    for footnote in _wrapped(table.footnote, console.width, _GUTTER):
+    for footnote in _wrapped(_footnote(table), console.width, _GUTTER):
         console.print(Text(footnote, style="dim"), soft_wrap=True)

@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from dataclasses import replace
 from os import PathLike
 from typing import Any, get_args, get_type_hints
 
@@ -20,7 +21,15 @@ from gmd_gdp.results.document import (
 )
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Effort, Plan, Progress, Step, StressRow
-from gmd_gdp.results.point import BUS_COLUMNS, GENERATOR_COLUMNS, AcSolution, Costs, OperatingPoint
+from gmd_gdp.results.point import (
+    BUS_COLUMNS,
+    GENERATOR_COLUMNS,
+    AcSolution,
+    Costs,
+    Flows,
+    OperatingPoint,
+)
+from gmd_gdp.results.verification import Verifier
 from gmd_gdp.results.writing import actions_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.worst_case import Scenario
@@ -56,13 +65,13 @@ def plan_from_dict(data: Any, source: str = "The result") -> Plan:
 def _read_plan(data: Document) -> Plan:
     grid = grid_from_dict(data["inputs"]["grid"], "its grid")
     storm = data["inputs"]["storm"]
-    ac = data["ac"]
+    ac, topology = data["ac"], _read_topology(grid, data)
     return Plan(
         grid=grid,
         storm=Storm(storm["radius"], storm["mean"], storm["support"]),
         options=Options.of(data["options"]),
-        topology=_read_topology(grid, data),
-        ac=None if ac is None else _read_ac(grid, ac),
+        topology=topology,
+        ac=None if ac is None else _with_flows(_read_ac(grid, ac), topology),
         steps=tuple(_read_step(row) for row in data["steps"]),
         stress=_read_rows(StressRow, data["stress"]),
         seconds={phase: _read(data["seconds"], phase, float) for phase in data["seconds"]},
@@ -94,12 +103,13 @@ def _read_solution(grid: Grid, data: Document) -> dict[str, Any]:
     return {
         "costs": _read(data, "costs", Costs | None),
         "worst_case": _read_rows(Scenario, data["worst_case"]),
-        "point": _read_point(grid, data["buses"], data["generators"]) if data["buses"] else None,
+        "point": _read_point(grid, data) if data["buses"] else None,
     }
 
 
-def _read_point(grid: Grid, buses: list[Document], generators: list[Document]) -> OperatingPoint:
-    arguments: dict[str, Any] = {"va_deg": None}
+def _read_point(grid: Grid, data: Document) -> OperatingPoint:
+    buses, generators = data["buses"], data["generators"]
+    arguments: dict[str, Any] = {"grid": grid, "va_deg": None}
     for noun, rows, names, equipment in (
         ("bus", buses, BUS_COLUMNS, grid.live_buses),
         ("generator", generators, GENERATOR_COLUMNS, grid.live_generators),
@@ -112,7 +122,20 @@ def _read_point(grid: Grid, buses: list[Document], generators: list[Document]) -
                 arguments[name] = np.array([_read(row, name, float) for row in rows], float)
     if "device_mvar" in buses[0]:
         arguments["device_mvar"] = np.array([_read(row, "device_mvar", float) for row in buses])
+    if branches := data.get("branches"):
+        if [row["id"] for row in branches] != [branch.id for branch in grid.live_branches]:
+            raise InputError("its branch rows are not those of its grid.")
+        columns = ([_read(row, name, float) for row in branches] for name in Flows._fields)
+        arguments["flows"] = Flows(*map(np.array, columns))
     return OperatingPoint(**arguments)
+
+
+def _with_flows(ac: AcSolution, topology: Topology) -> AcSolution:
+    """A file that holds no flows still holds the voltages that drive them."""
+    if (point := ac.point) is None or point.flows is not None:
+        return ac
+    flows = Verifier(point.grid).check(topology, point).flows
+    return replace(ac, point=replace(point, flows=flows))
 
 
 def _read_step(row: Document) -> Step:

@@ -1,13 +1,15 @@
 """An operating point, and what it costs."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import LABELS, Kind, labelled
 from gmd_gdp.storm.worst_case import Scenario
 
 if TYPE_CHECKING:
@@ -18,10 +20,20 @@ BUS_COLUMNS = ("vm", "va_deg", "shed_mw", "shed_mvar", "allowance_mvar")
 GENERATOR_COLUMNS = ("p_mw", "q_mvar")
 
 
+class Flows(NamedTuple):
+    """Into each of the grid's `live_branches`, at each end. Zero in an open one."""
+
+    p_from_mw: Array
+    q_from_mvar: Array
+    p_to_mw: Array
+    q_to_mvar: Array
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class OperatingPoint:
     """Arrays in the order of the grid's `live_buses` and `live_generators`."""
 
+    grid: Grid
     bus_ids: tuple[int, ...]
     vm: Array
     """Zero at a dark bus: one in an island with no running generator, under exact AC physics."""
@@ -36,6 +48,8 @@ class OperatingPoint:
     generator_ids: tuple[int, ...]
     p_mw: Array
     q_mvar: Array
+    flows: Flows | None = None
+    """None for a point of a relaxation."""
 
     @property
     def lowest_vm(self) -> float:
@@ -63,6 +77,20 @@ class OperatingPoint:
     def generator_records(self) -> list[dict[str, Any]]:
         return self._records(self.generator_ids, GENERATOR_COLUMNS)
 
+    @property
+    def branch_records(self) -> list[dict[str, Any]]:
+        """`loading` is the share of the rating used at the fuller end; None if there is none."""
+        if self.flows is None:
+            return []
+        records = []
+        for branch, flow in zip(
+            self.grid.live_branches, np.transpose(self.flows).tolist(), strict=True
+        ):
+            mva = max(math.hypot(*flow[:2]), math.hypot(*flow[2:]))
+            loading = mva / branch.rating_mva if branch.rating_mva < math.inf else None
+            records.append({"id": branch.id, **Flows(*flow)._asdict(), "loading": loading})
+        return records
+
     def _records(self, ids: tuple[int, ...], names: tuple[str, ...]) -> list[dict[str, Any]]:
         columns = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return [
@@ -88,17 +116,20 @@ class PointTables:
 
     @property
     def buses(self) -> "pd.DataFrame":
-        return _frame(self.point.bus_records if self.point else [], BUS_COLUMNS)
+        return self._frame("bus", BUS_COLUMNS)
 
     @property
     def generators(self) -> "pd.DataFrame":
-        return _frame(self.point.generator_records if self.point else [], GENERATOR_COLUMNS)
+        return self._frame("generator", GENERATOR_COLUMNS)
 
+    def _frame(self, kind: Kind, columns: tuple[str, ...]) -> "pd.DataFrame":
+        import pandas as pd
 
-def _frame(records: list[dict[str, Any]], columns: tuple[str, ...]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(records, columns=None if records else ["id", *columns])
+        if self.point is None:
+            return pd.DataFrame(columns=["id", *columns, *LABELS[kind]])
+        records = getattr(self.point, f"{kind}_records")
+        frame = pd.DataFrame(records, columns=None if records else ["id", *columns])
+        return labelled(frame, self.point.grid, kind)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +162,10 @@ class AcSolution(PointTables):
     mismatch_pu: float | None = None
     """The largest power imbalance at any bus."""
     message: str = ""
+
+    @property
+    def branches(self) -> "pd.DataFrame":
+        return self._frame("branch", (*Flows._fields, "loading")).astype({"loading": float})
 
     @property
     def cost(self) -> float | None:

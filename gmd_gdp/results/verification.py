@@ -8,13 +8,14 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.ac import AcNetwork, Complex, phasors
 from gmd_gdp.physics.ac_limits import AcLimits
-from gmd_gdp.results.point import OperatingPoint
+from gmd_gdp.results.point import Flows, OperatingPoint
 
 
 class Verdict(NamedTuple):
     mismatch_pu: float
     fault: str | None
     """None for a point that balances and holds every limit."""
+    flows: Flows | None = None
 
 
 class Verifier:
@@ -36,4 +37,8 @@ class Verifier:
         np.add.at(injection, self.network.unit_bus, dispatch)
         flow = self.network.flow(phasors(point.vm, point.va_deg), injection, topology, tie_pu)
         fault = self._limits.violation(topology, point.vm, va_rad, dispatch, flow, device_pu)
-        return Verdict(flow.worst_mismatch_pu, fault)
+        ends = flow.from_pu.real, flow.from_pu.imag, flow.to_pu.real, flow.to_pu.imag
+        # Adding zero turns -0.0 into 0.0.
+        return Verdict(
+            flow.worst_mismatch_pu, fault, Flows(*(base_mva * end + 0.0 for end in ends))
+        )

@@ -58,4 +58,5 @@ def solution_to_dict(result: PointTables) -> Document:
 
 def ac_to_dict(ac: AcSolution) -> Document:
     verdict = {"status": ac.status, "cost": ac.cost, "mismatch_pu": ac.mismatch_pu}
-    return {**verdict, "message": ac.message, **solution_to_dict(ac)}
+    flows = ac.point.branch_records if ac.point else []
+    return {**verdict, "message": ac.message, **solution_to_dict(ac), "branches": flows}

@@ -97,7 +97,7 @@ def test_a_failed_recovery_is_said(plan):
 
 def test_actions_in_their_order_and_islands_are_frames(plan):
     actions, split_off = (plan_frames(plan)[name] for name in ("actions", "islands"))
-    assert split_off.to_dict("records") == [{"island": 1, "bus": 7}]
+    assert split_off.to_dict("records") == [{"island": 1, "bus": 7, "name": plan.grid.bus(7).name}]
     assert actions[["id", "ac_cost_after"]].to_numpy().tolist() == [[5, 900], [24, 800]]
 
 
@@ -105,7 +105,7 @@ def test_a_long_table_keeps_its_largest_rows_and_says_so():
     table = Table("T", [Column("amps", "A", "d")], [(n,) for n in range(-60, 40)])
     cut = table.cut(lambda row: abs(row[0]), "largest")
     assert [row[0] for row in cut.rows] == list(range(-60, -40))
-    assert "20 of 100 largest" in cut.footnote
+    assert "20 of 100 largest" in plain_text(Report("", [cut]))
 
 
 @pytest.mark.parametrize("render", [plain_text, lambda report: on_terminal(report, 30)])
