@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-MAX_SCALING = 100.0
+_SCALINGS = {
+    "alpha": (1.0, "It is a factor; give a latitude in degrees as geomagnetic_latitude."),
+    "beta": (10.0, "It is a factor, not a percentage; the standard's are from 0.2 to 1.2."),
+}
+"""The most that each may be, and the likely mistake."""
 _NOISE_DECIMALS = 9
 """A current that is only rounding noise has no worst direction."""
 _UNIT_COLUMNS = ["id", "from_bus", "to_bus", "circuit", "high_kv", "covered"]
@@ -161,6 +165,7 @@ def _model_name(text: str) -> str:
 
 
 def _scaling(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) <= MAX_SCALING:
-        raise InputError(f"{name} is {value!r}. Give a positive number, at most {MAX_SCALING:g}.")
+    most, hint = _SCALINGS[name]
+    if not isinstance(value, Real) or not 0 < float(value) <= most:
+        raise InputError(f"{name} is {value!r}. Give a positive number, at most {most:g}. {hint}")
     return float(value)

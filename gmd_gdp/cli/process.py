@@ -2,6 +2,7 @@
 
 import _thread
 import io
+import logging
 import os
 import signal
 import sys
@@ -22,6 +23,7 @@ def run_as_process(command: Callable[[], int]) -> int:
         sys.unraisablehook = _repeat_lost_interrupt
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    _log_libraries_to_stderr()
     code = command()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for stream in filter(None, (sys.stdout, sys.stderr)):
@@ -54,6 +56,15 @@ def is_interrupt(error: BaseException) -> bool:
 def silence(stream: Any) -> None:
     """Once a pipe's reader has gone, send the rest nowhere, so that the run can end in order."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _log_libraries_to_stderr() -> None:
+    """Pyomo logs to standard output, unless the program has a handler of its own."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("Warning from %(name)s: %(message)s"))
+    handler.setLevel(logging.WARNING)
+    handler.addFilter(lambda record: record.name.partition(".")[0] != "gmd_gdp")
+    logging.getLogger().addHandler(handler)
 
 
 def _interrupt(*_: object) -> None:

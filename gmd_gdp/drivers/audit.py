@@ -7,7 +7,7 @@ from importlib.metadata import entry_points
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.verdict import contradiction, exceeds
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.formulation import GROUP
+from gmd_gdp.model.formulation import GROUP, as_installed
 from gmd_gdp.results.options import Options
 
 _METHOD = "formulation", "driver", "solver", "solver_options", "accelerate", "subproblem"
@@ -16,7 +16,7 @@ _METHOD = "formulation", "driver", "solver", "solver_options", "accelerate", "su
 def audit_formulation(run: Run, drive: Callable[[Run, Topology | None], None]) -> None:
     """Solve again by the default method, from the run's best plan and in the time that is left."""
     name = run.problem.options.formulation
-    if name == Options.formulation or name in _our_formulations():
+    if name == Options.formulation or as_installed(name) in _our_formulations():
         return
     again = Run(run.problem.but(**{option: getattr(Options(), option) for option in _METHOD}))
     again.bound, again.deadline, again.last_moment = -math.inf, run.deadline, run.last_moment

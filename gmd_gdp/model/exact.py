@@ -67,7 +67,9 @@ def _variables(grid: Grid) -> Any:
     ties = [branch.id for branch in grid.live_branches if branch.is_tie]
     m.closed = Param([branch.id for branch in grid.live_branches], mutable=True, initialize=1.0)
     m.running = Param(units, mutable=True, initialize=1.0)
-    m.v = Var(buses, bounds=lambda _, i: (grid.bus(i).v_min_pu, grid.bus(i).v_max_pu), initialize=1)
+    limits = {i: (grid.bus(i).v_min_pu, grid.bus(i).v_max_pu) for i in buses}
+    nominal = {i: min(max(1, low), high) for i, (low, high) in limits.items()}
+    m.v = Var(buses, bounds=limits, initialize=nominal)
     m.angle = Var(buses, initialize=0)
     for name in "p_shed", "p_surplus", "q_shed", "q_surplus":
         m.add_component(name, Var(buses, within=NonNegativeReals, initialize=0))

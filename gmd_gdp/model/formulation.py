@@ -49,6 +49,13 @@ def formulations() -> list[str]:
     return sorted(registered | set(_entry_points()))
 
 
+def as_installed(formulation: str) -> str:
+    """A name in any case, as its plugin spells it. Other text stays as it is."""
+    installed = formulations()
+    alike = (name for name in installed if name.lower() == str(formulation).strip().lower())
+    return formulation if formulation in installed else next(alike, formulation)
+
+
 def register_formulations() -> None:
     """Make each installed formulation known to Pyomo's `TransformationFactory` as `gmd.NAME`."""
     for name in _entry_points():
@@ -91,8 +98,8 @@ def _transformation(name: str) -> Any:
 
 
 def _steps(formulation: str) -> list[_Step]:
-    if formulation in formulations():
-        return [_Step(formulation, {})]
+    if (name := as_installed(formulation)) in formulations():
+        return [_Step(name, {})]
     try:
         steps = _parse(ast.parse(formulation.strip(), mode="eval").body)
     except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):

@@ -88,6 +88,7 @@ def barycentric(corners: Array, point: Field | Array) -> Array:
 def _vertex_count(count: int | Decimal, name: str) -> int:
     if not 3 <= count <= MAX_VERTICES:
         raise InputError(
-            f"The support {name} has {Decimal(count):.12g} vertices. Give from 3 to {MAX_VERTICES}, or use disc."
+            f"The support {name} has {Decimal(count):.12g} vertices. Give from 3 to "
+            f"{MAX_VERTICES}, or use disc."
         )
     return int(count)
