@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
+from gmd_gdp.physics.stored_state import imbalance_cause, looks_solved, stored_mismatch
 
 
 def caveats(grid: Grid, free_shunts: bool | None = None) -> tuple[str, ...]:
@@ -15,11 +15,11 @@ def caveats(grid: Grid, free_shunts: bool | None = None) -> tuple[str, ...]:
 
 
 def _imbalance(grid: Grid) -> Iterator[str]:
-    if looks_solved(grid) and not (worst := stored_mismatch(grid)).is_rounding:
+    if looks_solved(grid) and not (worst := stored_mismatch(grid)).balances:
         yield (
             f"The state stored in the case does not balance, by up to {worst.mw:,.1f} MW (bus "
-            f"{worst.mw_bus}) and {worst.mvar:,.1f} Mvar (bus {worst.mvar_bus}). If it was solved "
-            "as it stands, the grid here differs from the one that was solved."
+            f"{worst.mw_bus}) and {worst.mvar:,.1f} Mvar (bus {worst.mvar_bus}). "
+            f"{imbalance_cause(grid)}"
         )
 
 

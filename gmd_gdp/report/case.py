@@ -123,7 +123,7 @@ def _gic_data(grid: Grid) -> str:
 
 def _stored_state(grid: Grid) -> str:
     worst = stored_mismatch(grid)
-    if worst.is_rounding:
+    if worst.balances:
         verdict = "as in a solved case"
     elif looks_solved(grid):
         verdict = "which is too much for a solved case"
