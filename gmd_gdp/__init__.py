@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from gmd_gdp.results.plan import Plan as Plan
     from gmd_gdp.storm.ambiguity import Storm as Storm
     from gmd_gdp.study.compare import compare as compare
+    from gmd_gdp.study.performance import performance as performance
     from gmd_gdp.study.sweep import sweep as sweep
 
 _HOMES = {
@@ -38,6 +39,7 @@ _HOMES = {
     "gic": "physics.gic",
     "load": "io.load",
     "load_plan": "results.file",
+    "performance": "study.performance",
     "plot": "report.plots.draw",
     "mitigate": "drivers.mitigation.mitigate",
     "recover": "exact.recovery",

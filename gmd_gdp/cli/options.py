@@ -149,6 +149,7 @@ class Method(NamedTuple):
     solver_option: Annotated[
         list[str] | None, About("Method", "NAME=VALUE", "Pass this to the solver. May repeat.")
     ] = None
+    seed: Annotated[int | None, About("Method", "N", "Of the solver's random choices.")] = None
     plain_ccg: Annotated[
         bool, About("Method", None, "Run ccg as the paper's plain Algorithm 1.")
     ] = False
@@ -163,6 +164,7 @@ class Method(NamedTuple):
         return {
             "solver": self.solver,
             "solver_options": dict(map(_setting, self.solver_option or ())),
+            "seed": self.seed,
             "accelerate": not self.plain_ccg,
             "subproblem": self.subproblem,
             "dc_voltage_limit": self.dc_voltage_limit,

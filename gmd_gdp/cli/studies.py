@@ -7,9 +7,11 @@ from typing import Annotated, Any
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
-from gmd_gdp.cli.output import Files, Plot, Voice, draw, require_plottable, tell
+from gmd_gdp.cli.output import Files, Plot, Voice, draw, require_free, require_plottable, tell
 from gmd_gdp.cli.progress import shown_status
+from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import branch_ids
+from gmd_gdp.io.files import write_atomically
 from gmd_gdp.report.blocks import counted
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
@@ -94,6 +96,12 @@ def sweep(
         str | None, About("Cluster", "ADDRESS", "Use this Dask cluster instead.")
     ] = None,
     plot: Plot = None,
+    profile: Annotated[
+        str | None, About("Output", "FILE", "Draw the methods' performance profile.")
+    ] = None,
+    latex: Annotated[
+        str | None, About("Output", "FILE.tex", "Write the methods' performance as a table.")
+    ] = None,
     voice: Voice,
 ) -> int:
     """Solve every instance of a study file, in parallel.
@@ -103,12 +111,13 @@ def sweep(
     \b
     Examples:
       gmd-gdp sweep study.toml --out results --jobs 2
+      gmd-gdp sweep study.toml --out results --profile p.pdf --latex t.tex
       gmd-gdp sweep study.toml --out results --scheduler tcp://127.0.0.1:8786
     """
     from gmd_gdp.report.studies import sweep_report
 
     voice.begin()
-    _require_plot_place(plot, out)
+    _require_places(out, study, [plot, profile], latex)
     stored: list[int] = []
 
     def on_progress(done: int, total: int, failed: int) -> None:
@@ -123,18 +132,36 @@ def sweep(
         table = gmd_gdp.sweep(study, out, jobs=jobs, scheduler=scheduler, on_progress=on_progress)
     found = table["objective"].notna().any()
     with deferred_interrupt():
-        voice.show(sweep_report(study, table, sum(stored)))
+        try:
+            ranking, obstacle = gmd_gdp.performance(table), None
+        except InputError as error:
+            ranking, obstacle = None, error
+        voice.show(sweep_report(study, table, sum(stored), ranking))
         draw(table, plot if found else None)
-        voice.saved([str(Path(out, "results.csv")), plot if found else None])
+        written = [str(Path(out, "results.csv")), plot if found else None]
+        if ranking is not None:
+            draw(ranking, profile)
+            if latex is not None:
+                write_atomically(latex, ranking.latex())
+            written += [profile, latex]
+        voice.saved(written)
     if failed := (table["status"] == "failed").sum():
         tell(f"Warning: {counted(failed, 'instance')} failed. The same command tries again.")
+    if obstacle and (profile or latex):
+        raise InputError(f"The results are stored, but there is no profile or table. {obstacle}")
     return int(not found)
 
 
-def _require_plot_place(plot: str | None, folder: str) -> None:
-    """The plot may go into the folder of results, before that exists."""
-    if plot is not None and not Path(folder).exists() and Path(plot).parent == Path(folder):
-        with TemporaryDirectory() as stand_in:
-            require_plottable(str(Path(stand_in, Path(plot).name)))
-    else:
-        require_plottable(plot)
+def _require_places(folder: str, study: str, plots: list[str | None], latex: str | None) -> None:
+    """A file may go into the folder of results, before that exists."""
+    with TemporaryDirectory() as stand_in:
+
+        def place(path: str | None) -> str | None:
+            if path is None or Path(folder).exists() or Path(path).parent != Path(folder):
+                return path
+            return str(Path(stand_in, Path(path).name))
+
+        for plot in plots:
+            require_plottable(place(plot))
+        own = [place(str(Path(folder, name))) for name in ("results.csv", "store.toml")]
+        require_free(map(place, [*plots, latex]), [study, *own])

@@ -17,10 +17,12 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import assumed_costs
 from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.study.performance import SUMMARY, Performance
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_CONTRADICTION = "THE RUNS DISAGREE: one's bound is above another's plan. They are marked with !."
 _RUN = ("relaxation", "formulation", "driver")
 _MONEY = {
     "objective": Column("objective", "$/h", ",.0f"),
@@ -62,7 +64,7 @@ def compare_report(grid: Grid, storm: Storm, table: "pd.DataFrame") -> Report:
 
 def _verdict(runs: "pd.DataFrame") -> str:
     if runs["disagrees"].any():
-        return "THE RUNS DISAGREE: one's bound is above another's plan. They are marked with !."
+        return _CONTRADICTION
     if runs["objective"].isna().all():
         return "no run found a plan"
     best, proven = money(runs["objective"].min()), int((runs["status"] == "optimal").sum())
@@ -72,7 +74,7 @@ def _verdict(runs: "pd.DataFrame") -> str:
 
 
 def _comparison(runs: "pd.DataFrame", under: str) -> list[Table]:
-    runs = runs.assign(status=runs["status"].mask(runs["disagrees"], runs["status"] + " !"))
+    runs = _marked(runs)
     names = {name: Column(name) for name in _RUN[1:]}
     results = names | {"status": Column("status")} | _MONEY | {"seconds": _SECONDS}
     # Drivers have different phases, so each gets a table of its own.
@@ -91,6 +93,10 @@ def _comparison(runs: "pd.DataFrame", under: str) -> list[Table]:
     ]
 
 
+def _marked(runs: "pd.DataFrame") -> "pd.DataFrame":
+    return runs.assign(status=runs["status"].mask(runs["disagrees"], runs["status"] + " !"))
+
+
 def _phases(runs: "pd.DataFrame") -> dict[str, Column]:
     return {
         name: _SECONDS._replace(name=name.removeprefix("seconds_").replace("_", " "))
@@ -99,18 +105,30 @@ def _phases(runs: "pd.DataFrame") -> dict[str, Column]:
     }
 
 
-def sweep_report(study: str, table: "pd.DataFrame", stored: int) -> Report:
+def sweep_report(
+    study: str, table: "pd.DataFrame", stored: int, ranking: Performance | None = None
+) -> Report:
     """`stored` counts the instances that an earlier run had left in the folder."""
     facts = {
         "Instances": _statuses(table),
         "Resumed": f"{counted(stored, 'result')} from an earlier run" if stored else None,
         "Solving time": f"{table['seconds'].sum():,.1f} s over all instances",
+        "Disagreement": _CONTRADICTION if table["disagrees"].any() else None,
     }
     reasons = Counter(reason for reason in table["reason"] if reason)
     notes = [f"{counted(n, 'instance')}: {why}" for why, n in reasons.most_common(KEPT_ROWS)]
-    results = _results(table[table["status"] != "interrupted"])
+    results = _results(_marked(table[table["status"] != "interrupted"]))
     summary = f"{counted(len(table), 'instance')}: {_statuses(table)}"
-    return Report(summary, [Facts(study, facts), results, Notes("Notes", notes)])
+    ranked = [] if ranking is None else [_ranking(ranking)]
+    return Report(summary, [Facts(study, facts), results, *ranked, Notes("Notes", notes)])
+
+
+def _ranking(ranking: Performance) -> Table:
+    summary = ranking.summary.dropna(axis="columns", how="all")
+    columns = {"method": Column("method")} | {
+        name: Column(*SUMMARY[name]) for name in summary.columns
+    }
+    return _table("Performance", summary.reset_index(), columns, " ".join(ranking.notes))
 
 
 def _results(table: "pd.DataFrame") -> Table:

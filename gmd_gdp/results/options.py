@@ -16,6 +16,7 @@ CHOICES = {
     "solver": ("auto", "scip", "gurobi", "mindtpy"),
     "subproblem": ("direct", "kkt"),
 }
+_LARGEST_SEED = 2_000_000_000
 
 
 class ProblemArguments(TypedDict, total=False):
@@ -53,6 +54,7 @@ class SolveArguments(ModelArguments, MitigateArguments, total=False):
     solver_options: Mapping[str, Any]
     accelerate: bool
     subproblem: str
+    seed: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +97,8 @@ class Options:
     """False makes `ccg` the paper's plain Algorithm 1."""
     subproblem: str = "direct"
     """How `ccg` finds the worst field: directly, or by Proposition 2's KKT program."""
+    seed: int | None = None
+    """Of a general solver's random choices. The search makes none."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
@@ -114,12 +118,15 @@ class Options:
         self._number("time_limit", optional=True, positive=True)
         self._number("max_blockers", whole=True)
         self._number("max_switches", optional=True, whole=True)
+        self._number("seed", optional=True, whole=True)
         self._number("threads", optional=True, whole=True, positive=True)
         for name in ("blocker_sites", "switchable_branches", "switchable_generators"):
             self._ids(name)
         for name in ("keep_connected", "free_shunts", "accelerate"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give true or false.")
+        if (self.seed or 0) > _LARGEST_SEED:
+            raise InputError(f"seed is {self.seed}. Give at most {_LARGEST_SEED:,}.")
         if self.gap >= 1:
             raise InputError(f"gap is {self.gap:g}. Give a share below 1, such as 0.01 for 1%.")
         if not isinstance(self.solver_options, Mapping):

@@ -27,6 +27,7 @@ def solve_misocp(
     options: Mapping[str, object] = {},
     warm_start: bool = False,
     precise: bool = False,
+    seed: int | None = None,
     on_progress: Callable[[float, float], None] | None = None,
     on_incumbent: Callable[[Reader], None] | None = None,
 ) -> Outcome:
@@ -47,6 +48,7 @@ def solve_misocp(
         options=options,
         warm_start=warm_start,
         precise=precise,
+        seed=seed,
         on_progress=on_progress,
         on_incumbent=on_incumbent,
     )

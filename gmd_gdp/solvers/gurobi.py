@@ -89,6 +89,8 @@ def _configure(gurobi: gurobipy.Model, request: Request) -> None:
     gurobi.setParam("TimeLimit", request.seconds_left)
     if request.precise:
         gurobi.setParam("FeasibilityTol", 1e-8)
+    if request.seed is not None:
+        gurobi.setParam("Seed", request.seed)
     if request.threads is not None:
         gurobi.setParam("Threads", request.threads)
     known = {name.lower(): name for name in dir(GRB.Param) if not name.startswith("_")}

@@ -125,7 +125,7 @@ def _settings(program: Program, request: Request) -> tuple[dict[str, Any], list[
             cause = str(error).splitlines()[-1].strip()
             raise InputError(f"MindtPy's option {name!r} cannot be {setting!r}: {cause}") from error
     complete = len(program.start()) == sum(x.is_integer() for x in program.variables)
-    notes = []
+    notes = [] if request.seed is None else ["MindtPy takes no seed, so each gives the same run."]
     if request.warm_start and not complete:
         notes.append("MindtPy ignored the warm start, since it needs a value for every binary.")
     return {

@@ -51,6 +51,7 @@ class Request:
     options: Mapping[str, object]
     warm_start: bool
     precise: bool = False
+    seed: int | None = None
     on_progress: Callable[[float, float], None] | None
     on_incumbent: Callable[[Reader], None] | None
 

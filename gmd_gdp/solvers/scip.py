@@ -110,6 +110,8 @@ def _configure(scip: Any, request: Request) -> None:
     scip.setParam("limits/time", min(request.seconds_left, scip.infinity()))
     if request.precise:
         scip.setParam("numerics/feastol", 1e-8)
+    if request.seed is not None:
+        scip.setParam("randomization/randomseedshift", request.seed)
     if request.threads is not None:
         scip.setParam("lp/threads", min(request.threads, 64))
     known = scip.getParams() if request.options else {}

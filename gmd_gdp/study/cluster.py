@@ -74,7 +74,7 @@ def _attempt(job: Job, grid: Grid) -> Outcome:
         result = job.run(grid)
     except Exception as error:  # a formulation is anyone's code
         return reason_of(error)
-    return "Its worker was interrupted." if result["status"] == "interrupted" else result
+    return "Its worker was interrupted." if result.get("status") == "interrupted" else result
 
 
 def _worker_count(instances: Sequence[Instance], jobs: int | None) -> int:

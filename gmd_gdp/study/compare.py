@@ -2,42 +2,38 @@
 
 import itertools
 import logging
-import math
 import time
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from gmd_gdp.drivers.solve import require_applicable, solve
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.formulation import formulations as installed_formulations
+from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.root import root_bound
 from gmd_gdp.results.options import CHOICES, Options, require_choice
-from gmd_gdp.results.plan import Plan, relative_gap
+from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.failure import reason_of
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, root_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger(__name__)
 
-Row = dict[str, Any]
-
 _AXES = ("formulation", "driver", "relaxation")
 _COLUMNS = {
     **dict.fromkeys((*_AXES, "status"), str),
     **dict.fromkeys(("objective", "lower_bound", "root_bound", "root_gap"), float),
-    **dict.fromkeys(("variables", "constraints", "nodes", "iterations"), int),
+    **dict.fromkeys(EFFORT, int),
     "seconds": float,
     "reason": str,
     "disagrees": bool,
 }
 _BLANK = {name: None if kind is float else kind() for name, kind in _COLUMNS.items()}
-_ROUNDING = 1e-5
-"""The share by which solvers' tolerances may lift one run's bound above another's objective."""
 
 
 def compare(
@@ -63,10 +59,12 @@ def compare(
     runs = itertools.product(
         _chosen("relaxation", relaxations, CHOICES["relaxation"]),
         _chosen("formulation", installed if formulations is None else formulations, installed),
-        _chosen("driver", _applicable(problem) if drivers is None else drivers, CHOICES["driver"]),
+        _chosen(
+            "driver", applicable_drivers(problem) if drivers is None else drivers, CHOICES["driver"]
+        ),
     )
     rows: list[Row] = []
-    roots: dict[tuple[str, str], _Root] = {}
+    roots: dict[tuple[str, str], Root] = {}
     with suppress(KeyboardInterrupt):
         for relaxation, formulation, driver in runs:
             run = problem.but(relaxation=relaxation, formulation=formulation, driver=driver)
@@ -74,9 +72,9 @@ def compare(
             rows.append(row)
             if row["status"] != "interrupted":
                 if (relaxation, formulation) not in roots:
-                    roots[relaxation, formulation] = _root(solved)
-                _add_root(row, roots[relaxation, formulation])
-            _judge([other for other in rows if other["relaxation"] == relaxation])
+                    roots[relaxation, formulation] = root_of(solved)
+                add_root(row, roots[relaxation, formulation])
+            judge([other for other in rows if other["relaxation"] == relaxation])
             if on_row:
                 on_row(dict(row))
             if row["status"] == "interrupted":
@@ -89,11 +87,14 @@ def _chosen(what: str, names: Iterable[str], choices: Collection[str]) -> list[s
     if not chosen:
         raise InputError(f"No {what} is left to compare. Choose from {', '.join(choices)}.")
     for name in chosen:
-        require_choice(what, name, choices)
+        if what == "formulation":
+            require_formulation(name)
+        else:
+            require_choice(what, name, choices)
     return chosen
 
 
-def _applicable(problem: Problem) -> list[str]:
+def applicable_drivers(problem: Problem) -> list[str]:
     drivers = []
     for driver in CHOICES["driver"]:
         with suppress(InputError):
@@ -116,8 +117,6 @@ def _run(problem: Problem) -> tuple[Row, Problem]:
 
 
 def _figures(plan: Plan) -> Row:
-    effort = {name: count for name, count in vars(plan.effort).items() if name in _COLUMNS}
-    effort.pop("driver")
     phases = {
         f"seconds_{phase.replace(' ', '_')}": seconds for phase, seconds in plan.seconds.items()
     }
@@ -127,46 +126,9 @@ def _figures(plan: Plan) -> Row:
         "lower_bound": plan.lower_bound,
         "seconds": phases.pop("seconds_total"),
         "reason": " ".join(plan.notes) if plan.objective is None else "",
-        **effort,
+        **{name: getattr(plan.effort, name) for name in EFFORT},
         **phases,
     }
-
-
-class _Root(NamedTuple):
-    bound: float | None
-    why_none: str = ""
-
-
-def _root(problem: Problem) -> _Root:
-    try:
-        bound = root_bound(problem)
-    except Exception as error:
-        return _Root(None, reason_of(error))
-    return _Root(bound) if bound < math.inf else _Root(None, "the relaxation is infeasible")
-
-
-def _add_root(row: Row, root: _Root) -> None:
-    row["root_bound"] = root.bound
-    if root.why_none and root.why_none not in row["reason"]:
-        row["reason"] = f"{row['reason']} No root bound: {root.why_none.rstrip('.')}.".lstrip()
-
-
-def _judge(rows: list[Row]) -> None:
-    """Runs of one relaxation share an optimum, which no bound may exceed and no plan undercut."""
-    found = [row for row in rows if row["objective"] is not None]
-    best = min((row["objective"] for row in found), default=None)
-    for row in rows:
-        row["root_gap"] = relative_gap(best, row["root_bound"])
-    for prover, finder in itertools.product(rows, found):
-        if _proven(prover) > finder["objective"] + _ROUNDING * max(abs(finder["objective"]), 1):
-            prover["disagrees"] = finder["disagrees"] = True
-
-
-def _proven(row: Row) -> float:
-    if row["status"] == "infeasible":
-        return math.inf
-    bounds = row["lower_bound"], row["root_bound"]
-    return max((bound for bound in bounds if bound is not None), default=-math.inf)
 
 
 def _table(rows: list[Row]) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""One solve of a study: all that defines it, its key, and how a worker runs it."""
+"""One run of a study: all that defines it, its key, and how a worker runs it."""
 
 import hashlib
 import json
@@ -11,10 +11,16 @@ from typing import Any
 from gmd_gdp.drivers.solve import solve
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.toml_case import grid_to_dict
-from gmd_gdp.results.options import Options
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.results.document import FORMAT
+from gmd_gdp.results.options import MitigateArguments, Options
 from gmd_gdp.results.plan import Plan, plan_to_dict
 from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.study.own_formulations import OwnFormulation, registered
+from gmd_gdp.study.performance import METHOD_KEYS
+from gmd_gdp.study.verdicts import root_of
 
+ROOT = "root"
 _ONE_AT_A_TIME = threading.Lock()
 """Pyomo, Ipopt and the limit on BLAS threads all keep state for the whole process."""
 
@@ -35,20 +41,33 @@ class Case:
 
 @dataclass(frozen=True)
 class Job:
-    """The arguments of `solve`, but for the grid."""
+    """The arguments of `solve`, `mitigate` or a root bound, but for the grid."""
 
     storm: Storm
     options: Options
     recover: bool = False
     start: Plan | None = None
+    command: str = "solve"
+    repeat: int | None = None
+    """Tells apart the runs of a command that takes no seed."""
+    formulations: tuple[OwnFormulation, ...] = ()
 
     def run(self, grid: Grid) -> dict[str, Any]:
         """The content of the result file, made here so that it names this machine's versions."""
         from threadpoolctl import threadpool_limits
 
-        with _ONE_AT_A_TIME, threadpool_limits(self.options.threads):
+        with _ONE_AT_A_TIME, threadpool_limits(self.options.threads), registered(self.formulations):
             options = vars(self.options)
-            plan = solve(grid, self.storm, recover=self.recover, start=self.start, **options)
+            if self.command == ROOT:
+                root = root_of(Problem(grid, self.storm, self.options))
+                return {"format": FORMAT, "command": ROOT, **root._asdict()}
+            if self.command == "mitigate":
+                from gmd_gdp.drivers.mitigation.mitigate import mitigate  # loads Ipopt and Numba
+
+                own = {k: v for k, v in options.items() if k in MitigateArguments.__annotations__}
+                plan = mitigate(grid, self.storm, start=self.start, **own)
+            else:
+                plan = solve(grid, self.storm, recover=self.recover, start=self.start, **options)
         return plan_to_dict(plan)
 
 
@@ -63,11 +82,16 @@ class Instance:
     def key(self) -> str:
         """Changes with the grid's content and with every argument.
 
-        Options at their defaults are left out, so that a release with a new option still finds
+        Arguments at their defaults are left out, so that a release with a new one still finds
         old results. The store compares the options in full before it serves one.
         """
         job, defaults = self.job, vars(Options())
         ranges = [bus.shunt_range_mvar for bus in self.case.grid.buses]
+        unusual = {
+            "command": None if job.command == "solve" else job.command,
+            "repeat": job.repeat,
+            "formulations": [own.definition for own in job.formulations] or None,
+        }
         return _digest(
             {
                 "grid": [self.case.digest, ranges] if job.options.free_shunts else self.case.digest,
@@ -75,8 +99,28 @@ class Instance:
                 "options": {k: v for k, v in vars(job.options).items() if v != defaults[k]},
                 "recover": job.recover,
                 "start": job.start and sorted(job.start.topology.actions),
+                **{name: value for name, value in unusual.items() if value is not None},
             }
         )
+
+    @cached_property
+    def root(self) -> "Instance":
+        """Its root bound, which all drivers, solvers and seeds share."""
+        job = self.job
+        options = self._options_with("formulation", "time_limit", "threads")
+        return replace(
+            self, job=Job(job.storm, options, command=ROOT, formulations=job.formulations)
+        )
+
+    @cached_property
+    def problem_key(self) -> str:
+        """The same for runs that must have one optimum."""
+        job = Job(self.job.storm, self._options_with(), command=self.job.command)
+        return replace(self, job=job).key
+
+    def _options_with(self, *kept: str) -> Options:
+        dropped = {*METHOD_KEYS, "seed", "gap", "time_limit"} - set(kept)
+        return Options.of({k: v for k, v in vars(self.job.options).items() if k not in dropped})
 
     def matches(self, plan: Plan) -> bool:
         """Whether a stored plan answers this instance."""

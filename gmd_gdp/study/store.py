@@ -1,6 +1,7 @@
 """A study's folder: one result file for each finished instance, named by its key."""
 
 import logging
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.files import require_writable, write_atomically
 from gmd_gdp.io.toml_syntax import parse_toml
-from gmd_gdp.results.document import write_document
+from gmd_gdp.results.document import read_document, write_document
 from gmd_gdp.results.file import load_plan
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.study.instance import Instance
+from gmd_gdp.study.instance import ROOT, Instance
+from gmd_gdp.study.verdicts import Root
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,8 @@ class Store:
         require_writable(self.table_path)
 
     def path(self, instance: Instance) -> Path:
-        return self._folder / f"{instance.key}.json"
+        folder = self._folder / "roots" if instance.job.command == ROOT else self._folder
+        return folder / f"{instance.key}.json"
 
     def get(self, instance: Instance) -> Plan | None:
         """The instance's plan, if a sound one is stored."""
@@ -47,7 +50,18 @@ class Store:
             return None
         return plan if instance.matches(plan) else None
 
+    def get_root(self, instance: Instance) -> Root | None:
+        """One that cannot be read is computed again."""
+        if (path := self.path(instance)).exists():
+            with suppress(InputError):
+                match read_document(path):
+                    case {"bound": float() | None as bound, "why_none": str(why_none)}:
+                        return Root(bound, why_none)
+        return None
+
     def put(self, instance: Instance, result: dict[str, Any]) -> None:
+        with suppress(OSError):  # writing then names the cause
+            self.path(instance).parent.mkdir(exist_ok=True)
         write_document(result, self.path(instance))
 
     def _require_format(self) -> None:

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,17 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import is_branch_name
 from gmd_gdp.io.load import BUILT_IN_CASES, load
 from gmd_gdp.io.toml_syntax import parse_toml
-from gmd_gdp.model.formulation import formulations
+from gmd_gdp.model.formulation import formulations, require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.file import load_plan
-from gmd_gdp.results.options import Options, require_choice
+from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.support import as_field
+from gmd_gdp.study.compare import applicable_drivers
 from gmd_gdp.study.instance import Case, Instance, Job
+from gmd_gdp.study.own_formulations import own_formulations
+from gmd_gdp.study.performance import METHOD_KEYS
 
 FORMAT = 1
 MAX_INSTANCES = 100_000
@@ -35,8 +39,12 @@ _OPTION_KEYS = tuple(vars(Options()))
 _KEYS = (
     *_CASE_KEYS,
     *("radius", "mean", "relative_mean", "support", "recover", "start"),
+    *("command", "method", "root_bound"),
     *_OPTION_KEYS,
 )
+_TABLE_KEYS = {"case": _CASE_KEYS, "method": METHOD_KEYS}
+_COMMANDS = "solve", "mitigate", "compare"
+_NOT_FOR_MITIGATE = {*_OPTION_KEYS, "recover"} - {*MitigateArguments.__annotations__, "seed"}
 _NUMBER_LISTS = (
     *("mean", "relative_mean"),
     *("blocker_sites", "switchable_generators"),
@@ -57,12 +65,13 @@ def read_study(path: str | PathLike[str]) -> list[Instance]:
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         try:
-            instance = _instance(_settings(chosen), files)
+            runs = [_instance(run, files) for run in _runs(_settings(chosen), axes, files)]
         except InputError as error:
             varied = [f"{k} = {as_text(v)}" for k, v in chosen.items() if len(axes[k]) > 1]
             place = f"{path}, the instance with {', '.join(varied)}" if varied else path
             raise InputError(f"{place}: {error}") from None
-        instances.setdefault(instance.key, instance)
+        for instance in runs:
+            instances.setdefault(instance.key, instance)
     return list(instances.values())
 
 
@@ -107,24 +116,30 @@ def _is_numbers(value: object) -> bool:
 
 
 def _settings(chosen: Settings) -> Settings:
-    """A case may be a table, to keep its own files with it."""
+    """A case or a method may be a table, to keep together the keys that belong together."""
     settings = {key: value for key, value in chosen.items() if value != LEFT_OUT}
-    if isinstance(settings.get("case"), dict):
-        own = settings.pop("case")
-        _require_known(own, _CASE_KEYS)
-        settings |= own
+    for name, keys in _TABLE_KEYS.items():
+        if isinstance(settings.get(name), dict):
+            own = settings.pop(name)
+            _require_known(own, keys)
+            settings = {key: value for key, value in (settings | own).items() if value != LEFT_OUT}
+    if "method" in settings:
+        raise InputError(
+            f'method is {settings["method"]!r}. Give a table such as {{ driver = "ccg" }}.'
+        )
     if "case" not in settings:
         raise InputError('no case is named. Add a line such as case = "epri21".')
     return settings
 
 
 class _Files:
-    """The cases and plans that a study names, each read once."""
+    """The cases, plans and formulations that a study names, each read once."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._cases: dict[tuple[Any, ...], Case] = {}
         self._plans: dict[Path, Plan] = {}
+        self.formulations = cache(own_formulations)
 
     def case(self, settings: Settings) -> Case:
         file, gic, costs = (self._path(settings, key) for key in ("case", "gic", "costs"))
@@ -149,19 +164,43 @@ class _Files:
         return self._folder / name
 
 
+def _runs(settings: Settings, axes: Settings, files: _Files) -> list[Settings]:
+    """`compare` stands for several runs, and `mitigate` leaves to the others what it cannot use."""
+    require_choice("command", command := settings.get("command", "solve"), _COMMANDS)
+    _flag(settings, "root_bound")
+    if command == "mitigate":
+        is_alone = all(other == command for other in axes["command"])
+        for key in sorted(settings.keys() & _NOT_FOR_MITIGATE) if is_alone else ():
+            raise InputError(f"mitigate takes no {key}. Remove that line.")
+        return [{key: value for key, value in settings.items() if key not in _NOT_FOR_MITIGATE}]
+    if command == "solve":
+        return [settings]
+    problem = Problem(files.case(settings).grid, _storm(settings), _options(settings))
+    every = itertools.product(formulations(), applicable_drivers(problem))
+    return [{"formulation": name, "driver": driver, **settings} for name, driver in every]
+
+
 def _instance(settings: Settings, files: _Files) -> Instance:
+    options, storm, case = _options(settings), _storm(settings), files.case(settings)
+    problem = Problem(case.grid, storm, options)
+    require_applicable(problem)
+    if (start := files.start(settings)) is not None:
+        require_usable_start(problem, start)
+    own = files.formulations(options.formulation)
+    job = Job(storm, problem.options, _flag(settings, "recover"), start, formulations=own)
+    if settings.get("command") == "mitigate":
+        exact = replace(job.options, relaxation="tight", seed=None)
+        job = replace(job, command="mitigate", options=exact, repeat=options.seed)
+    return Instance(case, job, settings)
+
+
+def _options(settings: Settings) -> Options:
     options = Options.of({"threads": 1} | {k: v for k, v in settings.items() if k in _OPTION_KEYS})
-    require_choice("formulation", options.formulation, formulations())
+    require_formulation(options.formulation)
     for name, value in options.solver_options.items():
         if not isinstance(value, str | int | float):
             raise InputError(f"The solver option {name} is {value!r}. Give a number or text.")
-    job = Job(_storm(settings), options, _flag(settings, "recover"), files.start(settings))
-    case = files.case(settings)
-    problem = Problem(case.grid, job.storm, options)
-    require_applicable(problem)
-    if job.start is not None:
-        require_usable_start(problem, job.start)
-    return Instance(case, replace(job, options=problem.options), settings)
+    return options
 
 
 def _storm(settings: Settings) -> Storm:

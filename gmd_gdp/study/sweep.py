@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from numbers import Integral
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import branch_names, generator_names
@@ -13,22 +13,23 @@ from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.results.file import plan_from_dict
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.study.cluster import Outcome, run_instances
-from gmd_gdp.study.instance import Instance
+from gmd_gdp.study.instance import ROOT, Instance
 from gmd_gdp.study.store import Store
 from gmd_gdp.study.study_file import LEFT_OUT, as_text, read_study
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge
 
 if TYPE_CHECKING:
     import pandas as pd
 
 log = logging.getLogger(__name__)
 
-Row = dict[str, Any]
 OnProgress = Callable[[int, int, int], None]
 
 _FIGURES = (
     *("objective", "lower_bound", "gap", "seconds", "actions"),
     *("allowance_mvar", "shed_mw", "shed_mvar", "ac_cost"),
 )
+_STRENGTH = ("root_bound", "root_gap", *EFFORT)
 _ACTIONS = ("open_branches", "off_generators", "blocked_substations")
 _TEXTS = (*_ACTIONS, "reason", "file", "open_branch_names", "off_generator_names")
 _UNFINISHED = {"status": "interrupted", "reason": "Not finished. Run the study again to resume."}
@@ -54,9 +55,9 @@ def sweep(
     store = Store(out)
     tally = _Tally(instances, store, on_progress)
     with suppress(KeyboardInterrupt):
-        if pending := [instance for instance in instances if instance not in tally.rows]:
+        if pending := tally.pending():
             run_instances(pending, tally.add, jobs=jobs, scheduler=scheduler)
-    table = _table(instances, tally.rows)
+    table = _table(instances, tally)
     write_csv(table, store.table_path)
     return table
 
@@ -77,11 +78,29 @@ class _Tally:
         self, instances: list[Instance], store: Store, on_progress: OnProgress | None
     ) -> None:
         self._store, self._on_progress = store, on_progress
-        self._total, self._failed = len(instances), 0
+        self._instances, self._failed = instances, 0
         self.rows = {i: self._row(i, plan) for i in instances if (plan := store.get(i))}
+        shared = {i.root.key: i.root for i in instances}
+        self.roots = {key: root for key, i in shared.items() if (root := store.get_root(i))}
         self._report()
 
+    def pending(self) -> list[Instance]:
+        """Each run comes after its root bound, so a study that is cut short has both."""
+        jobs: dict[str, Instance] = {}
+        for instance in self._instances:
+            settings, is_new = instance.settings, instance not in self.rows
+            is_of_methods = "formulation" in settings or "driver" in settings
+            usual = settings.get("command") == "compare" or (is_new and is_of_methods)
+            if settings.get("root_bound", usual) and instance.root.key not in self.roots:
+                jobs[instance.root.key] = instance.root
+            if is_new:
+                jobs[instance.key] = instance
+        return list(jobs.values())
+
     def add(self, instance: Instance, outcome: Outcome) -> None:
+        if instance.job.command == ROOT:
+            self._add_root(instance, outcome)
+            return
         if isinstance(outcome, str):
             log.info("The instance %s failed: %s", as_text(instance.settings), outcome)
             self._failed += 1
@@ -91,18 +110,26 @@ class _Tally:
             self.rows[instance] = self._row(instance, plan_from_dict(outcome))
         self._report()
 
+    def _add_root(self, instance: Instance, outcome: Outcome) -> None:
+        if isinstance(outcome, str):
+            self.roots[instance.key] = Root(None, outcome)
+        else:
+            self._store.put(instance, outcome)
+            self.roots[instance.key] = Root(outcome["bound"], outcome["why_none"])
+
     def _row(self, instance: Instance, plan: Plan) -> Row:
         return _plan_row(plan) | {"file": self._store.path(instance).name}
 
     def _report(self) -> None:
         if self._on_progress:
-            self._on_progress(len(self.rows), self._total, self._failed)
+            self._on_progress(len(self.rows), len(self._instances), self._failed)
 
 
 def _plan_row(plan: Plan) -> Row:
     row = {name: getattr(plan, name) for name in ("status", "objective", "lower_bound", "gap")}
     row["seconds"] = plan.seconds["total"]
     row["driver"] = plan.effort.driver or plan.options.driver
+    row |= {name: getattr(plan.effort, name) for name in EFFORT}
     if (point := plan.point) is None:
         return row | {"reason": " ".join(plan.notes)}
     return row | {
@@ -131,14 +158,23 @@ def _settings_row(instance: Instance, keys: list[str]) -> Row:
         "driver": options.driver,
         "relaxation": options.relaxation,
     }
-    others = {k: instance.settings.get(k, LEFT_OUT) for k in keys if k not in (*row, "mean")}
+    shown = [key for key in keys if key not in (*row, "mean", "root_bound")]
+    others = {key: instance.settings.get(key, LEFT_OUT) for key in shown}
     return row | {k: as_text(v) if isinstance(v, list | dict) else v for k, v in others.items()}
 
 
-def _table(instances: list[Instance], outcomes: dict[Instance, Row]) -> "pd.DataFrame":
+def _table(instances: list[Instance], tally: _Tally) -> "pd.DataFrame":
     import pandas as pd
 
     keys = list(dict.fromkeys(key for instance in instances for key in instance.settings))
     blank = dict.fromkeys(("status", *_FIGURES)) | dict.fromkeys(_TEXTS, "")
-    rows = [_settings_row(i, keys) | blank | outcomes.get(i, _UNFINISHED) for i in instances]
-    return pd.DataFrame(rows).astype(dict.fromkeys(("mean_east", "mean_north", *_FIGURES), float))
+    blank |= dict.fromkeys(_STRENGTH) | {"disagrees": False}
+    rows = [_settings_row(i, keys) | blank | tally.rows.get(i, _UNFINISHED) for i in instances]
+    rivals: dict[str, list[Row]] = {}
+    for instance, row in zip(instances, rows, strict=True):
+        add_root(row, tally.roots.get(instance.root.key, Root(None)))
+        rivals.setdefault(instance.problem_key, []).append(row)
+    for runs in rivals.values():
+        judge(runs)
+    numbers = "mean_east", "mean_north", *_FIGURES, *_STRENGTH
+    return pd.DataFrame(rows).astype(dict.fromkeys(numbers, float))

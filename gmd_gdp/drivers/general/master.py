@@ -46,6 +46,7 @@ class Master:
                 options=options.solver_options,
                 warm_start=warm and run.best is not None,
                 precise=self.is_precise,
+                seed=options.seed,
                 on_progress=lambda _, bound: run.show_bound(DOLLARS * bound),
                 on_incumbent=self._on_incumbent if self._pricer.program else None,
             )

@@ -13,6 +13,7 @@ from gmd_gdp.physics.gic import GicFlows
 from gmd_gdp.results.options import require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.study.performance import Performance
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
 
 
 def plot(thing: object, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-    """Draw a grid, `gic`'s flows, a storm, a plan, or a table of `compare` or `sweep`.
+    """Draw a grid, `gic`'s flows, a storm, a plan, a study's table, or its `performance`.
 
     `kind` is "grid", "storm" or "bounds" for a plan; "strength" or "time" for a comparison; and
     "cost", "actions", "allowance" or "shedding" for a study. The first is the default. Without
@@ -82,7 +83,7 @@ def _inches(kind: str) -> tuple[float, float]:
 
 
 def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
-    from gmd_gdp.report.plots import bounds, comparison, grid_map, study, support
+    from gmd_gdp.report.plots import bounds, comparison, grid_map, profile, study, support
 
     if isinstance(thing, Grid):
         return "grid", {"grid": grid_map.draw_grid}
@@ -96,12 +97,14 @@ def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
             "storm": support.draw_worst_case,
             "bounds": bounds.draw_bounds,
         }
+    if isinstance(thing, Performance):
+        return "performance", {"profile": profile.draw_profile}
     columns = set(getattr(thing, "columns", ()))
-    if columns >= comparison.COLUMNS:
-        return "comparison", {"strength": comparison.draw_strength, "time": comparison.draw_times}
     if columns >= study.COLUMNS:
         return "study", study.PAINTERS
+    if columns >= comparison.COLUMNS:
+        return "comparison", {"strength": comparison.draw_strength, "time": comparison.draw_times}
     raise InputError(
         f"This {type(thing).__name__} has no plot. Give a grid, a result of gic, a storm, a plan, "
-        "or a table of compare or sweep with all its columns."
+        "a performance, or a table of compare or sweep with all its columns."
     )

@@ -1,0 +1,55 @@
+"""What the rows of `compare` and `sweep` say of a run: its root bound, and who contradicts it."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+from gmd_gdp.drivers.run import Run
+from gmd_gdp.drivers.triangle import with_triangle_chosen
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.root import root_bound
+from gmd_gdp.results.plan import relative_gap
+from gmd_gdp.study.failure import reason_of
+
+Row = dict[str, Any]
+
+EFFORT = "variables", "constraints", "nodes", "iterations"
+_ROUNDING = 1e-5
+"""The share by which solvers' tolerances may lift one run's bound above another's objective."""
+
+
+class Root(NamedTuple):
+    bound: float | None
+    why_none: str = ""
+
+
+def root_of(problem: Problem) -> Root:
+    try:
+        bound = root_bound(with_triangle_chosen(Run(problem)))
+    except Exception as error:
+        return Root(None, reason_of(error))
+    return Root(bound) if bound < math.inf else Root(None, "the relaxation is infeasible")
+
+
+def add_root(row: Row, root: Root) -> None:
+    row["root_bound"] = root.bound
+    if root.why_none and root.why_none not in row["reason"]:
+        row["reason"] = f"{row['reason']} No root bound: {root.why_none.rstrip('.')}.".lstrip()
+
+
+def judge(rows: list[Row]) -> None:
+    """Runs of one problem share an optimum, which no bound may exceed and no plan undercut."""
+    found = [row for row in rows if row["objective"] is not None]
+    best = min((row["objective"] for row in found), default=None)
+    for row in rows:
+        row["root_gap"] = relative_gap(best, row["root_bound"])
+    for prover, finder in itertools.product(rows, found):
+        if _proven(prover) > finder["objective"] + _ROUNDING * max(abs(finder["objective"]), 1):
+            prover["disagrees"] = finder["disagrees"] = True
+
+
+def _proven(row: Row) -> float:
+    if row["status"] == "infeasible":
+        return math.inf
+    bounds = row["lower_bound"], row["root_bound"]
+    return max((bound for bound in bounds if bound is not None), default=-math.inf)
