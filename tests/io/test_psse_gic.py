@@ -109,7 +109,8 @@ def test_what_is_out_of_service_carries_nothing(tmp_path, old, new):
 @pytest.mark.parametrize(("status", "paths"), [(1, [0.025 * 345 / 200]), (0, [])])
 def test_a_running_generator_at_high_voltage_gets_a_step_up(tmp_path, status, paths):
     unit = f"1,'1',100,30,90,-90,1.04,0,200,0,1,0,0,1,{status},100,180,10"
-    grid = read(tmp_path, raw_text(generator=[unit, *RAW["generator"]]), gic_text())
+    raw = raw_text(generator=[unit, *RAW["generator"]]).replace("'West',345,1", "'West',345,2")
+    grid = read(tmp_path, raw, gic_text())
     assert [p.ohms for p in grid.ground_paths if p.kind == "step_up"] == pytest.approx(paths)
 
 

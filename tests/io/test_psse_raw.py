@@ -148,14 +148,9 @@ def test_a_line_from_a_bus_to_itself_only_charges(tmp_path):
 
 
 def test_what_is_ignored_is_listed(tmp_path):
-    text = raw_text(
-        two_terminal=["'Link',1,5,100,400", "1,2,20,10", "2,2,20,10"],
-        facts=["'Statcom',2,0,1"],
-        gne=["'Model','X',1,2,1,0,0", "0,1,1", "0.5"],
-    )
+    text = raw_text(gne=["'Model','X',1,2,1,0,0", "0,1,1", "0.5"])
     grid = read(tmp_path, text.replace("Q\n", "0\n7,'new'\n0\nQ\n"))
-    assert noted(grid, "two-terminal dc line data is ignored (3 lines)")
-    assert noted(grid, "FACTS device data is ignored (1 line)")
+    assert "The GNE device data is ignored (3 lines)." in grid.caveats
     assert noted(grid, "GNE device data is ignored (3 lines)")
     assert noted(grid, "unknown further data is ignored (1 line)")
 
@@ -163,8 +158,8 @@ def test_what_is_ignored_is_listed(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("100.0, 33", "100.0, 30", "line 1: RAW version '30' is not supported"),
-        ("100.0, 33", "100.0, 36", "line 1: RAW version '36' is not supported"),
+        ("100.0, 33", "100.0, 28", "line 1: RAW version '28' is not supported"),
+        ("100.0, 33", "100.0, 37", "line 1: RAW version '37' is not supported"),
         ("100.0, 33", "100.0", "line 1: a RAW file starts with"),
         ("0, 100.0", "1, 100.0", "line 1: IC 1 marks changes"),
         ("0, 100.0", "0, 0", "line 1: SBASE must be more than zero"),
@@ -174,10 +169,9 @@ def test_what_is_ignored_is_listed(tmp_path):
         ("'Plant',20,3", "'Plant',20,7", "line 6: IDE must be one of 1, 2, 3, 4"),
         ("4,'1',1,1,1,100", "9,'1',1,1,1,100", "line 9: bus 9 is not in the bus data"),
         ("180,10", "180,190", "line 12: generator 1: the MW limits are 190 to 180"),
-        ("0.002,0.03", "-0.002,0.03", "line 14: R must be zero or more"),
+        ("0.1,500", "0.1,-500", "line 14: RATE must be zero or more"),
         ("0.002,0.03", "0.002,,0.03", "line 14: X is missing"),
         ("0.002,0.03", "0.002,1_0", "line 14: X must be a finite number"),
-        ("2,4,0,'1'", "3,1,0,'1 '", "line 20: transformer 1-3 circuit '1' is already on line 16"),
         ("2,4,0,'1'", "2,2,0,'1'", "line 20: two windings are on one bus"),
         ("2,4,0,'1'", "2,4,0,'1',4", "line 20: CW must be one of 1, 2, 3"),
     ],
@@ -188,7 +182,7 @@ def test_a_fault_names_its_file_line_and_cause(tmp_path, old, new, message):
 
 
 def test_faults_are_listed_together(tmp_path):
-    text = raw_text(load=["8,'1'"], branch=["1,2,'1',-1,0.1", "1,2,'2',0,inf"])
+    text = raw_text(load=["8,'1'"], branch=["1,2,'1',r,0.1", "1,2,'2',0,inf"])
     with pytest.raises(InputError, match=r"(?s)3 faults.*line 9:.*line 14:.*line 15:"):
         read(tmp_path, text)
 

@@ -1,24 +1,38 @@
-"""PSS/E RAW cases, versions 32 to 35."""
+"""PSS/E RAW cases, versions 29 to 36."""
 
 import math
-from collections import defaultdict
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
-from gmd_gdp.grid.equipment import Branch, Bus, Generator, edited
+from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, edited
 from gmd_gdp.grid.faults import GridError
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.io.idle import without_faulty_idle
+from gmd_gdp.io.psse.converters import two_terminal, voltage_source
+from gmd_gdp.io.psse.demand import Demand
+from gmd_gdp.io.psse.facts import facts
+from gmd_gdp.io.psse.generators import generator
 from gmd_gdp.io.psse.gic import attach_gic
-from gmd_gdp.io.psse.gic_file import Shunts
-from gmd_gdp.io.psse.raw_file import RawFile, parse_raw
+from gmd_gdp.io.psse.gic_file import RawIds, circuit_key
+from gmd_gdp.io.psse.multi_section import grouped
+from gmd_gdp.io.psse.multi_terminal import multi_terminal
+from gmd_gdp.io.psse.raw_file import RawFile, TransformerLines, parse_raw
 from gmd_gdp.io.psse.record import Record
 from gmd_gdp.io.psse.source import Source, collector_paused
-from gmd_gdp.io.psse.transformers import three_winding, two_winding
+from gmd_gdp.io.psse.transformers import resistance, three_winding, two_winding
+from gmd_gdp.io.remarks import remarked
+from gmd_gdp.io.size import raw_tables
 
-_REFERENCE, _DISCONNECTED = 3, 4
+_LOAD_BUS, _REFERENCE, _DISCONNECTED = 1, 3, 4
 _V_MIN_PU, _V_MAX_PU = 0.9, 1.1
-_NO_LIMIT = 9999.0
-"""PSS/E's default for a generator's limits, in MW and Mvar."""
+_STATUS_FIELDS = ("STAT", "STATUS", "MDC", "MODE")
+_LEFT_OUT = "Equipment that is out of service and has a fault is left out"
+_DC_LINES = {
+    "two-terminal dc line": two_terminal,
+    "VSC dc line": voltage_source,
+    "multi-terminal dc line": multi_terminal,
+}
 
 
 @collector_paused()
@@ -29,149 +43,133 @@ def read_raw(
     ynyn_as_auto: bool = False,
 ) -> Grid:
     """Read a RAW case, with the dc data of a `.gic` file if one is named."""
-    grid, shunts = _read_network(path)
+    grid, ids = _read_network(path)
     if gic is None:
         return grid
-    return attach_gic(grid, gic, ynyn_as_auto=ynyn_as_auto, raw_shunts=shunts)
+    return attach_gic(grid, gic, ynyn_as_auto=ynyn_as_auto, raw_ids=ids)
 
 
-def _read_network(path: str | PathLike[str]) -> tuple[Grid, Shunts]:
-    network = _Network(parse_raw(Source(path)))
-    return network.grid(Path(path).stem), network.shunts
+def _read_network(path: str | PathLike[str]) -> tuple[Grid, RawIds]:
+    network = Network(parse_raw(Source(path, raw_tables)))
+    return network.grid(Path(path).stem), RawIds(network.demand.connections, network.circuits)
 
 
-class _Network:
-    """The equipment that a file's records describe, and the line that each piece came from."""
+class Network:
+    """The equipment that a file's records describe, and the record that each piece came from."""
 
     def __init__(self, raw: RawFile) -> None:
-        self.raw, self.source = raw, raw.source
+        self.raw, self.source, self.demand = raw, raw.source, Demand(raw)
         self.branches: list[Branch] = []
         self.generators: list[Generator] = []
+        self.devices: list[Device] = []
         self.extra_buses: list[Bus] = []
-        self.shunts: Shunts = {}
-        self._lines: dict[str, list[int]] = defaultdict(list)
-        self._seen: dict[str, int] = {}
-        self._demand: dict[int, list[complex]] = defaultdict(lambda: [0j, 0j, 0j])
-        """MVA drawn at 1 p.u. as constant power, current and admittance."""
-        for section, add in (
-            ("bus", self._add_bus),
-            ("load", self._add_load),
-            ("fixed shunt", self._add_fixed_shunt),
-            ("switched shunt", self._add_switched_shunt),
-            ("generator", self._add_generator),
-            ("branch", self._add_line),
-            ("switching device", self._add_line),
-        ):
-            for record in raw.sections[section]:
-                add(record)
+        self.origins: dict[str, list[Record]] = {
+            table: [] for table in ("buses", "branches", "generators", "devices")
+        }
+        """Parallel to the tables of the `grid`."""
+        self.circuits: set[tuple[object, ...]] = set()
+        self._units: set[tuple[int, str]] = set()
+        self._bus_lines: dict[str, int] = {}
+        self._load_buses: set[int] = set()
+        self._left_out: set[int] = set()
+        for record in raw.sections["bus"]:
+            self._add_bus(record)
+        self._add_each("load", self.demand.add_load)
+        self._add_each("fixed shunt", self.demand.add_fixed_shunt)
+        self._add_each("switched shunt", self.demand.add_switched_shunt)
+        self._add_each("generator", self._add_generator)
+        self._add_each("branch", self._add_line)
+        self._add_each("switching device", self._add_line)
         self._add_transformers()
+        self._add_dc_lines()
+        self._add_each("FACTS device", self._add_facts)
+        self._add_each("induction machine", self.demand.add_induction_machine)
 
     def grid(self, name: str) -> Grid:
+        self._drop(lambda table, index: self.origins[table][index].line in self._left_out)
+        parts = {
+            "name": name,
+            "base_mva": self.raw.base_mva,
+            "buses": (*map(self.demand.applied_to, self.raw.buses.values()), *self.extra_buses),
+            "branches": grouped(self.raw, self.branches),
+            "generators": self.generators,
+            "devices": self.devices,
+        }
         self.source.raise_faults()
         try:
-            return Grid(
-                name=name,
-                base_mva=self.raw.base_mva,
-                buses=(*map(self._with_demand, self.raw.buses.values()), *self.extra_buses),
-                branches=tuple(self.branches),
-                generators=tuple(self.generators),
-                notes=self.source.notes,
-            )
+            grid, faults = without_faulty_idle(parts)
         except GridError as error:
-            lines, place = self._lines, self.source.place
+            origins, place = self.origins, self.source.place
             raise error.located(
-                lambda fault: place(lines[fault.table][fault.index] if fault.table else 0)
+                lambda fault: place(origins[fault.table][fault.index].line if fault.table else 0)
             ) from None
+        faulty = {(fault.table, fault.index) for fault in faults}
+        self._drop(lambda table, index: (table, index) in faulty)
+        self.source.note(_LEFT_OUT, "record", len(faults))
+        return remarked(grid, self.source.notes, self.source.caveats)
+
+    def _drop(self, is_dropped: Callable[[str, int], bool]) -> None:
+        for table in ("branches", "generators", "devices"):
+            items, origins = getattr(self, table), self.origins[table]
+            kept = [index for index in range(len(items)) if not is_dropped(table, index)]
+            items[:], origins[:] = [items[n] for n in kept], [origins[n] for n in kept]
+
+    def _add_each(self, section: str, add: Callable[[Record], None]) -> None:
+        for record in self.raw.sections[section]:
+            add(record)
+            if self.source.has_faults:
+                self._forgive_if_idle(record)
+
+    def _forgive_if_idle(self, head: Record, *rest: Record) -> None:
+        """A three-winding unit with a dead bus may still join the other two."""
+        ends = [head.field(end).lstrip("-") for end in "IJ" if len(rest) < 4]
+        buses = [self.raw.buses.get(int(end[:10])) for end in ends if end.isdecimal()]
+        dead_bus = any(bus and not bus.in_service for bus in buses)
+        is_idle = dead_bus or any(map(head.is_zero, _STATUS_FIELDS))
+        if is_idle and self.source.forgive(head, *rest):
+            self.source.note(_LEFT_OUT, "record")
+            self._left_out.add(head.line)
 
     def _add_bus(self, record: Record) -> None:
-        number, kind = record.integer("I"), record.code("IDE", (1, 2, 3, 4), 1)
-        if number < 1:
-            record.refuse("I", "more than zero")
+        number, kind = record.integer("I"), record.code("IDE", (1, 2, 3, 4), _LOAD_BUS)
         v_min, v_max = record.non_negative("NVLO"), record.non_negative("NVHI")
         if not (v_min and v_max):
-            self.source.note(
+            self.source.assume(
                 f"A missing voltage limit is {_V_MIN_PU} or {_V_MAX_PU} p.u., as in PSS/E", "bus"
             )
-        if record.claim(self._seen, f"bus {number}"):
-            self._lines["buses"].append(record.line)
-            self.raw.buses[number] = Bus(
-                id=number,
-                name=record.text("NAME"),
-                base_kv=record.non_negative("BASKV"),
-                v_min_pu=v_min or _V_MIN_PU,
-                v_max_pu=v_max or _V_MAX_PU,
-                vm_pu=record.non_negative("VM", 1.0),
-                va_deg=record.number("VA", 0.0),
-                reference=kind == _REFERENCE,
-                in_service=kind != _DISCONNECTED,
-            )
-
-    def _device_bus(self, record: Record, kind: str) -> int:
-        bus = self.raw.bus(record, "I").id
-        record.claim(self._seen, f"{kind} {record.label('ID')!r} at bus {bus}")
-        return bus
-
-    def _add_load(self, record: Record) -> None:
-        demand = self._demand[self._device_bus(record, "load")]
-        power, current = _complex(record, "PL", "QL"), _complex(record, "IP", "IQ")
-        admittance = _complex(record, "YP", "YQ").conjugate()  # YQ is positive if capacitive
-        generation = _complex(record, "DGENP", "DGENQ")
-        if not record.flag("STATUS"):
-            return
-        if generation and record.flag("DGENM", default=False):
-            self.source.note("Distributed generation is netted against its load", "load")
-            power -= generation
-        demand[0] += power
-        demand[1] += current
-        demand[2] += admittance
-
-    def _add_fixed_shunt(self, record: Record) -> None:
-        bus, live = self._device_bus(record, "fixed shunt"), record.flag("STATUS")
-        self._demand[bus][2] += live * _complex(record, "GL", "BL").conjugate()
-        self.shunts["fixed shunt", bus, record.label("ID")] = live
-
-    def _add_switched_shunt(self, record: Record) -> None:
-        bus, live = self._device_bus(record, "switched shunt"), record.flag("STAT")
-        mvar = live * record.number("BINIT", 0.0)
-        self._demand[bus][2] -= 1j * mvar
-        self.shunts["switched shunt", bus, record.label("ID")] = mvar < 0
-        self.source.note("Switched shunts stay at their stored setting", "shunt", live)
-
-    def _with_demand(self, bus: Bus) -> Bus:
-        if bus.id not in self._demand:
-            return bus
-        power, current, admittance = self._demand[bus.id]
-        return edited(
-            bus,
-            load_mw=power.real,
-            load_mvar=power.imag,
-            current_load_mw=current.real,
-            current_load_mvar=current.imag,
-            shunt_mw=admittance.real,
-            shunt_mvar=0.0 - admittance.imag,
+        bus = Bus(
+            id=number,
+            name=record.text("NAME"),
+            base_kv=record.non_negative("BASKV"),
+            v_min_pu=v_min or _V_MIN_PU,
+            v_max_pu=v_max or _V_MAX_PU,
+            vm_pu=record.non_negative("VM", 1.0),
+            va_deg=record.number("VA", 0.0),
+            reference=kind == _REFERENCE,
+            in_service=kind != _DISCONNECTED,
         )
+        if self.raw.version < 31:
+            shunt = record.pair("GL", "BL")
+            self.demand.add_admittance(number, shunt)
+            self.demand.connections["fixed shunt", number, "1"] = bool(shunt)
+        if not bus.in_service and record.field("I").isdecimal() and self.source.forgive(record):
+            self.source.note("A bad value on a bus that is out of service is passed over", "bus")
+        if number < 1:
+            record.refuse("I", "more than zero")
+        if kind == _LOAD_BUS:
+            self._load_buses.add(number)
+        if record.claim(self._bus_lines, f"bus {number}"):
+            self.origins["buses"].append(record)
+            self.raw.buses[number] = bus
 
     def _add_generator(self, record: Record) -> None:
-        if _complex(record, "RT", "XT"):
-            self.source.note("A step-up impedance within a generator record is ignored", "unit")
-        if not all(map(record.field, ("PT", "PB", "QT", "QB"))):
-            self.source.note(f"A missing generator limit is ±{_NO_LIMIT:g}, as in PSS/E", "unit")
-        self._lines["generators"].append(record.line)
-        self.generators.append(
-            Generator(
-                id=len(self.generators) + 1,
-                bus=self._device_bus(record, "generator"),
-                name=record.label("ID"),
-                p_min_mw=record.limit("PB", -_NO_LIMIT),
-                p_max_mw=record.limit("PT", _NO_LIMIT),
-                q_min_mvar=record.limit("QB", -_NO_LIMIT),
-                q_max_mvar=record.limit("QT", _NO_LIMIT),
-                p_mw=record.number("PG", 0.0),
-                q_mvar=record.number("QG", 0.0),
-                base_mva=record.non_negative("MBASE") or None,
-                in_service=record.flag("STAT"),
-            )
-        )
+        unit = generator(self.raw, record, len(self.generators) + 1, self._load_buses)
+        if (unit.bus, unit.name) in self._units:
+            sentence = "A generator that repeats another's bus and id is read as one more"
+            self.source.assume(sentence, "unit", mva=complex(unit.p_mw, unit.q_mvar))
+        self._units.add((unit.bus, unit.name))
+        self.generators.append(unit)
+        self.origins["generators"].append(record)
 
     def _add_line(self, record: Record) -> None:
         """A line, series capacitor or switching device."""
@@ -183,7 +181,7 @@ class _Network:
             circuit=record.label("CKT"),
             name=record.text("NAME"),
             kind="series_capacitor" if x_pu < 0 else "line",
-            r_pu=record.non_negative("R"),
+            r_pu=resistance(record, "R"),
             x_pu=x_pu,
             b_pu=record.number("B", 0.0),
             g_from_pu=record.number("GI", 0.0),
@@ -193,16 +191,18 @@ class _Network:
             rating_mva=record.non_negative("RATE") or math.inf,
             in_service=record.code("STAT", (0, 1, 2), 1) != 0,  # 2 is a breaker stuck closed
         )
-        self._claim_circuit(record, "branch", line.from_bus, line.to_bus)
+        if self.raw.version >= 36 and record.text("RSETNAM"):
+            self.source.assume("A switching device rated by a named set has no limit", "device")
+        self._note_circuit(line, line.to_bus)
         if line.from_bus == line.to_bus:
             line = self._as_shunt(line, record)
         self._add_branch(line, record)
 
     def _as_shunt(self, loop: Branch, record: Record) -> Branch:
         """A line from a bus to itself only charges. It keeps its id by ending at a dead bus."""
-        self.source.note("A line from a bus to itself is open, and its charging a shunt", "line")
+        self.source.assume("A line from a bus to itself is open, and its charging a shunt", "line")
         y_pu = complex(loop.g_from_pu + loop.g_to_pu, loop.b_from_pu + loop.b_to_pu + loop.b_pu)
-        self._demand[loop.from_bus][2] += loop.in_service * y_pu.conjugate() * self.raw.base_mva
+        self.demand.add_admittance(loop.from_bus, loop.in_service * y_pu * self.raw.base_mva)
         end = Bus(id=self._next_bus_id(), name="open end", base_kv=0.0, in_service=False)
         self._add_extra_bus(end, record)
         return edited(loop, to_bus=end.id, in_service=False)
@@ -212,34 +212,63 @@ class _Network:
 
     def _add_extra_bus(self, bus: Bus, record: Record) -> None:
         self.extra_buses.append(bus)
-        self._lines["buses"].append(record.line)
+        self.origins["buses"].append(record)
 
     def _add_transformers(self) -> None:
-        further_legs: list[tuple[Branch, Record]] = []
+        further_legs = []
         for unit in self.raw.transformers:
-            branch_id, head = len(self.branches) + 1, unit.head
-            if len(unit.windings) == 2:
-                branch = two_winding(self.raw, unit, branch_id)
-                self._claim_circuit(head, "transformer", branch.from_bus, branch.to_bus)
-                self._add_branch(branch, head)
-                continue
-            star, legs = three_winding(self.raw, unit, branch_id, self._next_bus_id())
-            self._claim_circuit(head, "transformer", *(leg.from_bus for leg in legs))
-            self.source.note("A three-winding transformer becomes three legs and a bus", "unit")
-            self._add_extra_bus(star, head)
-            self._add_branch(legs[0], head)
-            further_legs += [(leg, head) for leg in legs[1:]]
+            further_legs += [(leg, unit.head) for leg in self._add_transformer(unit)]
+            if self.source.has_faults:
+                self._forgive_if_idle(unit.head, unit.impedances, *unit.windings)
         for leg, head in further_legs:
             self._add_branch(edited(leg, id=len(self.branches) + 1), head)
 
-    def _claim_circuit(self, record: Record, kind: str, *buses: int) -> None:
-        ends = "-".join(map(str, sorted(buses)))
-        record.claim(self._seen, f"{kind} {ends} circuit {record.label('CKT')!r}")
+    def _add_transformer(self, unit: TransformerLines) -> list[Branch]:
+        """Add the unit's first leg, and return any others."""
+        branch_id = len(self.branches) + 1
+        further: list[Branch] = []
+        if len(unit.windings) == 2:
+            first = two_winding(self.raw, unit, branch_id)
+            self._note_circuit(first, first.to_bus)
+        else:
+            star, (first, *further) = three_winding(self.raw, unit, branch_id, self._next_bus_id())
+            self._note_circuit(first, *(leg.from_bus for leg in further))
+            self.source.note("A three-winding transformer becomes three legs and a bus", "unit")
+            self._add_extra_bus(star, unit.head)
+        self._add_branch(first, unit.head)
+        return further
+
+    def _note_circuit(self, branch: Branch, *other_ends: int) -> None:
+        ends = branch.from_bus, *other_ends
+        key = circuit_key(ends, branch.kind == "transformer", branch.circuit)
+        if key in self.circuits:
+            sentence = "A branch that repeats another's buses and circuit id is read as one more"
+            self.source.assume(sentence, "branch")
+        self.circuits.add(key)
 
     def _add_branch(self, branch: Branch, record: Record) -> None:
         self.branches.append(branch)
-        self._lines["branches"].append(record.line)
+        self.origins["branches"].append(record)
 
+    def _add_dc_lines(self) -> None:
+        for section, read in _DC_LINES.items():
+            for lines in self.raw.dc_lines[section]:
+                devices = read(self.raw, lines)
+                if any(d.in_service and not self._is_live(d.bus) for d in devices):
+                    self.source.assume("A dc line with a bus out of service is blocked", "line")
+                    devices = [Device(bus=d.bus, kind=d.kind, in_service=False) for d in devices]
+                self._add_devices(devices, lines.head)
+                self._forgive_if_idle(lines.head, *lines.converters, *lines.buses, *lines.links)
 
-def _complex(record: Record, real: str, imaginary: str) -> complex:
-    return complex(record.number(real, 0.0), record.number(imaginary, 0.0))
+    def _is_live(self, bus: int) -> bool:
+        return bus in self.raw.buses and self.raw.buses[bus].in_service
+
+    def _add_facts(self, record: Record) -> None:
+        devices, series = facts(self.raw, record, len(self.branches) + 1)
+        self._add_devices(devices, record)
+        if series:
+            self._add_branch(series, record)
+
+    def _add_devices(self, devices: list[Device], record: Record) -> None:
+        self.devices += devices
+        self.origins["devices"] += [record] * len(devices)

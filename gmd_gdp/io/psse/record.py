@@ -27,6 +27,7 @@ def layout(names: str) -> Layout:
 class Origin(Protocol):
     def fault(self, line: int, message: str) -> None: ...
     def note(self, sentence: str, noun: str) -> None: ...
+    def assume(self, sentence: str, noun: str) -> None: ...
 
 
 class Record:
@@ -42,6 +43,20 @@ class Record:
 
     def fault(self, message: str) -> None:
         self.source.fault(self.line, message)
+
+    def position(self, name: str) -> int | None:
+        """From 0; None if this version has no such field."""
+        return self._names.get(name)
+
+    def is_zero(self, name: str) -> bool:
+        """Whether the field is given as 0. Nothing else in it is a fault here."""
+        return _to_float(self.field(name)) == 0
+
+    def numbers_from(self, position: int) -> list[float]:
+        """The remaining fields, of which a blank one is 0."""
+        names = {f"field {n + 1}": n for n in range(position, len(self.fields))}
+        rest = self.named(names)
+        return [rest.number(name, 0.0) for name in names]
 
     def field(self, name: str) -> str:
         """As written; empty if it is blank, left out or not part of this version."""
@@ -65,6 +80,9 @@ class Record:
         value = _to_float(field)
         return value if abs(value) < LARGEST else self.refuse(name, "a finite number")
 
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real, 0.0), self.number(imaginary, 0.0))
+
     def limit(self, name: str, default: float) -> float:
         """A number that may be infinite."""
         value = _to_float(self.field(name) or "0")
@@ -76,7 +94,7 @@ class Record:
         value = self.number(name, default)
         return value if value >= 0 else self.refuse(name, "zero or more")
 
-    def positive(self, name: str, default: float) -> float:
+    def positive(self, name: str, default: float | None) -> float:
         value = self.number(name, default)
         return value if value > 0 else self.refuse(name, "more than zero")
 

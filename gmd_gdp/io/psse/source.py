@@ -6,14 +6,15 @@ A bad field is logged and replaced by a harmless value, so that one reading find
 
 import gc
 import re
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import fault_list
 from gmd_gdp.io.psse.record import QUOTES, Layout, Record
+from gmd_gdp.io.remarks import Remarks
+from gmd_gdp.io.size import Tables, require_size
 from gmd_gdp.io.text import read_text
 
 _MAX_FAULTS = 200
@@ -45,20 +46,27 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-class Source:
+class Source(Remarks):
     """A file being read, with the faults found in it and the assumptions made about it."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: str | PathLike[str], tables: Callable[[str], Tables]) -> None:
+        super().__init__(_counted)
         self.path = path
-        self._lines = read_text(path).rstrip().split("\n")
+        text = read_text(path)
+        require_size(path, text, tables)
+        self._lines = text.rstrip().split("\n")
         self._next = 0
         self._faults: dict[int, str] = {}
-        self._notes: Counter[tuple[str, str]] = Counter()
         self.has_quit = False
         """A `Q` has ended the data."""
 
     def peek_line(self) -> str:
         return self._lines[self._next] if self._next < len(self._lines) else ""
+
+    def comments(self) -> Iterator[str]:
+        """Of the first record and of each line that ends a section."""
+        ends = (line for line in self._lines if line.lstrip().startswith("0"))
+        return (line.partition("/")[2] for line in ends)
 
     def skip_line(self) -> None:
         self._next += 1
@@ -128,25 +136,13 @@ class Source:
             )
 
     def ignore_section(self, section: str) -> None:
-        self.note(f"The {section} data is ignored", "line", self.skip_section(section))
+        self.assume(f"The {section} data is ignored", "line", self.skip_section(section))
 
     def ignore_rest(self, section: str) -> None:
         count = 0
         while not self.at_end():
             count += self.skip_section(section)
-        self.note(f"The {section} data is ignored", "line", count)
-
-    def note(self, sentence: str, unit: str, count: int = 1) -> None:
-        """Count a default that was applied, or something that was ignored."""
-        self._notes[sentence, unit] += count
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(
-            f"{sentence} ({count:,} {unit if count == 1 else _plural(unit)})."
-            for (sentence, unit), count in self._notes.items()
-            if count
-        )
+        self.assume(f"The {section} data is ignored", "line", count)
 
     def place(self, line: int) -> str:
         """Line 0 is the file as a whole."""
@@ -157,6 +153,15 @@ class Source:
         self._faults.setdefault(line, message)
         if len(self._faults) >= _MAX_FAULTS:
             self.raise_faults()
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self._faults)
+
+    def forgive(self, *records: Record) -> bool:
+        """Drop the faults of these records, and tell whether they had any."""
+        dropped = [self._faults.pop(record.line, None) for record in records]
+        return any(dropped)
 
     def fatal(self, line: int, message: str) -> InputError:
         """The error for a fault past which nothing can be read."""
@@ -177,6 +182,11 @@ class Source:
     def _error(self) -> InputError:
         faults = sorted(self._faults.items())
         return InputError(fault_list([f"{self.place(line)}: {text}" for line, text in faults]))
+
+
+def _counted(sentence: str, noun: str, count: int, size: str) -> str:
+    amount = f"{count:,} {noun if count == 1 else _plural(noun)}"
+    return f"{sentence} ({amount}; {size})." if size else f"{sentence} ({amount})."
 
 
 def _plural(noun: str) -> str:

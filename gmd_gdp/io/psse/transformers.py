@@ -29,13 +29,24 @@ class _Side(NamedTuple):
     correction: complex
 
 
+def resistance(record: Record, name: str) -> float:
+    r = record.number(name, 0.0)
+    if r < 0:
+        record.source.note(
+            "A negative resistance is used as written for AC, and by its size where a dc "
+            "resistance is derived from it",
+            "value",
+        )
+    return r
+
+
 def two_winding(raw: RawFile, unit: TransformerLines, branch_id: int) -> Branch:
     first, second = _sides(raw, unit)
     # Moving the second ratio across the impedance scales it.
     z_pu = _impedance_pu(raw, unit, "1-2") * first.correction * second.ratio**2
     first = first._replace(ratio=first.ratio / second.ratio)
     if not _USUAL_RATIOS[0] <= first.ratio <= _USUAL_RATIOS[1]:
-        raw.source.note(
+        raw.source.assume(
             "Turns ratios outside 0.5 to 1.5 p.u. are used as written, but are unlikely to be "
             "what was meant",
             "transformer",
@@ -100,7 +111,7 @@ def _sides(raw: RawFile, unit: TransformerLines) -> list[_Side]:
         correction = _correction(raw, winding, ratio, shift_deg)
         sides.append(_Side(bus, ratio, shift_deg, rating_mva, correction))
         if winding.integer("COD", 0) > 0:
-            raw.source.note("Automatic taps stay at their stored position", "winding")
+            raw.source.assume("Automatic taps stay at their stored position", "winding")
     if len({side.bus.id for side in sides}) < len(sides):
         unit.head.fault("two windings are on one bus. Correct I, J or K.")
     return sides
@@ -108,6 +119,9 @@ def _sides(raw: RawFile, unit: TransformerLines) -> list[_Side]:
 
 def _ratio(winding: Record, bus: Bus, code: int) -> float:
     """CW 1 gives it per unit of the bus's voltage, 2 in kV, and 3 per unit of NOMV."""
+    if winding.is_zero("WINDV"):  # as MATPOWER exports a phase shifter
+        winding.source.assume("A winding voltage of 0 is 1 p.u.", "winding")
+        return 1.0
     if code == 1:
         return winding.positive("WINDV", 1.0)
     if code == 3:
@@ -130,7 +144,7 @@ def _base_kv(winding: Record, bus: Bus) -> float:
 def _impedance_pu(raw: RawFile, unit: TransformerLines, pair: str) -> complex:
     """CZ 1 is on the system's base, 2 on the unit's, and 3 is load loss in watts with |Z|."""
     record, code = unit.impedances, unit.head.code("CZ", (1, 2, 3), 1)
-    r, x = record.non_negative(f"R{pair}"), record.number(f"X{pair}")
+    r, x = resistance(record, f"R{pair}"), record.number(f"X{pair}")
     if code == 1:
         return complex(r, x)
     unit_mva = record.positive(f"SBASE{pair}", raw.base_mva)
@@ -154,8 +168,8 @@ def _magnetising_pu(raw: RawFile, unit: TransformerLines, bus: Bus) -> complex:
 def _quadrature(record: Record, name: str, real: float) -> float:
     """The imaginary part of a quantity whose magnitude is in this field."""
     magnitude = record.number(name, 0.0)
-    if abs(magnitude) < real:
-        record.source.note(
+    if abs(magnitude) < abs(real):
+        record.source.assume(
             "Where the watts lost exceed the stated impedance or exciting current, "
             "its reactive part is taken as zero",
             "value",
@@ -182,7 +196,7 @@ def _correction(raw: RawFile, winding: Record, ratio: float, shift_deg: float) -
     if not table:
         return 1
     if table not in raw.corrections:
-        raw.source.note("A correction table that the file lacks is taken as 1", "winding")
+        raw.source.assume("A correction table that the file lacks is taken as 1", "winding")
         return 1
     steps, factors = zip(*raw.corrections[table], strict=True)
     by_ratio = _USUAL_RATIOS[0] <= steps[0] and steps[-1] <= _USUAL_RATIOS[1]

@@ -13,6 +13,7 @@ from gmd_gdp.io.psse.source import Source
 
 LEAST_OHMS = 0.0015
 """What PowerWorld gives a conductor that has no resistance."""
+NEGATIVE_RESISTANCE = "A dc resistance derived from a negative AC one takes its size"
 
 _TRANSMISSION_KV = 50.0
 _MAX_AUTO_RATIO = 4.0
@@ -83,9 +84,9 @@ class WindingRules:
             self.source.note("YNyn is taken as an autotransformer, as asked", "transformer")
             parts[1] = "a"
         elif group and parts[:2] == ["yn", "yn"]:
-            self.source.note("YNyn is taken as two separate windings", "transformer")
+            self.source.assume("YNyn is taken as two separate windings", "transformer")
         if "zn" in parts:
-            self.source.note("A grounded zigzag is taken as a grounded wye", "transformer")
+            self.source.assume("A grounded zigzag is taken as a grounded wye", "transformer")
         windings = [
             Winding(
                 bus=terminal.bus.id,
@@ -106,7 +107,7 @@ class WindingRules:
             record.refuse("VECGRP", f"a group of {count} windings such as YNd1, YNa0 or YNyn0d1")
             return {}
         if len(parts) < count:
-            self.source.note("A third winding with no vector group is a delta", "transformer")
+            self.source.assume("A third winding with no vector group is a delta", "transformer")
         return dict(zip("IJK", [*parts, "d"], strict=False))
 
     def _guessed_group(self, terminals: list[_Terminal]) -> list[str]:
@@ -118,14 +119,14 @@ class WindingRules:
             parts, rule = ["yn", "yn"], "that cannot be an autotransformer is two grounded wyes"
         else:
             parts, rule = ["d", "yn"], "at a load is delta, with a grounded-wye low side"
-        self.source.note(f"A blank vector group {rule}", "transformer")
+        self.source.assume(f"A blank vector group {rule}", "transformer")
         return [*parts, "d"][: len(terminals)]
 
     def _joined(self, windings: list[Winding], parts: list[str]) -> list[Winding]:
         """Make an autotransformer of the `a` winding and the highest wye, with one neutral."""
         partner = next((i for i, part in enumerate(parts) if part in ("yn", "y")), None)
         if partner is None:
-            self.source.note("An auto winding beside a delta is a grounded wye", "transformer")
+            self.source.assume("An auto winding beside a delta is a grounded wye", "transformer")
             return windings
         high, low = sorted((partner, parts.index("a")))
         series, common = windings[high], windings[low]
@@ -163,18 +164,20 @@ class WindingRules:
         kv = own.bus.base_kv
         if series and series.bus.base_kv > kv:
             kv *= series.bus.base_kv / (series.bus.base_kv - kv)
-        ohms = r_pu / 2 * kv**2 / self.grid.base_mva
-        if ohms <= 0:
-            self.source.note(f"A winding with no resistance gets {LEAST_OHMS} ohm", "winding")
+        if r_pu < 0:
+            self.source.assume(NEGATIVE_RESISTANCE, "value")
+        ohms = abs(r_pu) / 2 * kv**2 / self.grid.base_mva
+        if not ohms:
+            self.source.assume(f"A winding with no resistance gets {LEAST_OHMS} ohm", "winding")
             return LEAST_OHMS
-        self.source.note("A winding's dc resistance of 0 is derived from the AC data", "winding")
+        self.source.assume("A winding's dc resistance of 0 is derived from the AC data", "winding")
         return ohms
 
     def _kfactor(self, record: Record, high: Bus) -> float:
         """Mvar per effective amp at 500 kV."""
         if kfactor := record.non_negative("KFACTOR"):
             return kfactor
-        self.source.note("A KFACTOR of 0 is set by core type, or else by voltage", "transformer")
+        self.source.assume("A KFACTOR of 0 is set by core type, or else by voltage", "transformer")
         by_voltage = _KFACTOR_EXTRA_HIGH if high.base_kv > _EXTRA_HIGH_KV else _KFACTOR_OTHER
         return _KFACTOR_BY_CORE.get(record.code("CORE", (0, *_KFACTOR_BY_CORE), 0), by_voltage)
 
