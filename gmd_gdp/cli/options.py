@@ -140,11 +140,17 @@ class Terms(NamedTuple):
         return given
 
 
+DcVoltageLimit = Annotated[
+    float, About("Method", "VOLTS", "The paper relaxation's bound on a branch's dc drop.")
+]
+
+
 class Method(NamedTuple):
     """What `solve` and `compare` take beyond the formulation, driver and relaxation."""
 
     solver: Annotated[
-        str, About("Method", "NAME", f"{one_of('solver')}. Naming one rules out the search.")
+        str,
+        About("Method", "NAME", f"{one_of('solver')}, or any of Pyomo's. It rules out the search."),
     ] = Options.solver
     solver_option: Annotated[
         list[str] | None, About("Method", "NAME=VALUE", "Pass this to the solver. May repeat.")
@@ -156,9 +162,7 @@ class Method(NamedTuple):
     subproblem: Annotated[
         str, About("Method", "NAME", f"How ccg finds the worst field: {one_of('subproblem')}.")
     ] = Options.subproblem
-    dc_voltage_limit: Annotated[
-        float, About("Method", "VOLTS", "The paper relaxation's bound on a branch's dc drop.")
-    ] = Options.dc_voltage_limit
+    dc_voltage_limit: DcVoltageLimit = Options.dc_voltage_limit
 
     def arguments(self) -> dict[str, Any]:
         return {

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gmd_gdp.results.plan import Plan
 
 Formulation = Annotated[
-    str, About("Method", "NAME", "bigm, hull, mbigm, or another that is installed.")
+    str, About("Method", "NAME", "hull, bigm, another that is installed, or Pyomo's gdp.NAME.")
 ]
 Start = Annotated[str | None, About("Effort", "FILE.json", "Continue from a saved plan.")]
 

@@ -17,12 +17,15 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import extension
 from gmd_gdp.model.build import first_stage_model, full_model, remove_scenarios
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.formulation import formulations
+from gmd_gdp.model.formulation import register_formulations, require_formulation
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.model.soundness import require_built, require_sound
+from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.relaxed.evaluation import evaluate
-from gmd_gdp.results.options import ModelArguments, Options, SolveArguments, require_choice
+from gmd_gdp.results.candidate import Candidate
+from gmd_gdp.results.options import CHOICES, ModelArguments, Options, SolveArguments, require_choice
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
@@ -39,8 +42,13 @@ def build_model(grid: Grid, storm: Storm, **options: Unpack[ModelArguments]) -> 
     """
     for name in options:
         require_choice("option of build_model", name, ModelArguments.__annotations__)
-    model = full_model(with_triangle_chosen(Run(Problem(grid, storm, Options.of(options)))))
-    model.asked_storm = storm
+    register_formulations()
+    return sealed_model(with_triangle_chosen(Run(Problem(grid, storm, Options.of(options)))), storm)
+
+
+def sealed_model(problem: Problem, asked_storm: Storm) -> Term:
+    model = full_model(problem)
+    model.asked_storm = asked_storm
     extension.seal(model)
     return model
 
@@ -64,8 +72,8 @@ def solve(
     the best plan so far. `Options` lists the other keywords.
     """
     started = time.monotonic()
-    problem = _problem(grid, storm, model, dict(options))
-    require_choice("formulation", problem.options.formulation, formulations())
+    problem = problem_of(grid, storm, model, dict(options))
+    require_installed(problem.options)
     require_applicable(problem)
     run = Run(problem, "solve", on_progress, on_plan, started)
     if model is not None:
@@ -86,6 +94,15 @@ def solve(
         with run.stoppable():
             _recover(run)
     return run.plan()
+
+
+def require_installed(options: Options) -> None:
+    """Refuse a formulation or solver that is not there, before any work."""
+    require_formulation(options.formulation)
+    if options.solver not in CHOICES["solver"]:
+        from gmd_gdp.solvers.foreign import instance_of
+
+        instance_of(options.solver)
 
 
 def require_applicable(problem: Problem) -> None:
@@ -114,11 +131,11 @@ def _asks_for_general_solver(options: Options) -> str | None:
     return "an option of ccg was given" if _asks_for_ccg(options) else None
 
 
-def _problem(grid: Grid, storm: Storm, model: Term, options: dict[str, object]) -> Problem:
+def problem_of(grid: Grid, storm: Storm, model: Term, options: dict[str, object]) -> Problem:
     if model is None:
         return Problem(grid, storm, Options.of(options))
-    if not hasattr(model, "sealed"):
-        raise InputError("The model must come from gmd_gdp.build_model.")
+    require_built(model)
+    require_sound(model)
     built: Problem = model.problem
     if built.grid != grid or model.asked_storm != storm:
         raise InputError("The model was built for another grid or storm. Build one for these.")
@@ -173,7 +190,7 @@ def _program(
     elif change := extension.second_stage_change(extended):
         return None, change
     else:
-        model = _copy(extended, run)
+        model = extension.working_copy(extended, run.problem)
         remove_scenarios(model)
     run.check_time()
     try:
@@ -182,10 +199,21 @@ def _program(
         return None, str(reason)
 
 
-def _copy(extended: Term, run: Run) -> Term:
-    model = extended.clone()
-    model.problem = run.problem
-    return model
+def price_switches(run: Run, extended: Term, topology: Topology) -> Candidate | None:
+    """The best dispatch for one topology, if it has any."""
+    from gmd_gdp.drivers.general.pricer import Pricer
+
+    program, _ = _program(run, extended, None)
+    if program is not None:
+        run.solver = "clarabel"
+        return Pricer(run, program, None).price(topology).candidate
+    fixed, alone = extended.clone(), Run(run.problem)
+    for switch, operated in zip(run.problem.switches, indicators(fixed), strict=True):
+        operated.fix(int(switch in topology.actions))
+    alone.bound = -math.inf
+    _drive(alone, fixed, None)
+    run.solver = alone.solver
+    return alone.best
 
 
 def _drive_general_solver(
@@ -203,7 +231,13 @@ def _drive_general_solver(
             accelerated_ccg if run.problem.options.accelerate else plain_ccg,
         )
     with run.phase("build"), run.interruptible():
-        model = build(run.problem) if extended is None else _copy(extended, run)
+        problem = run.problem
+        model = build(problem) if extended is None else extension.working_copy(extended, problem)
+    if run.driver == "ccg" and extension.extension_of(model).is_whole:
+        run.note("ccg has no field to add to the edited scenarios, so it solves them all at once.")
+        driver = monolithic
+    elif run.driver == "ccg" and extended is not None and program is not None:
+        remove_scenarios(model)
     pricer = Pricer(run, program, first)
     with run.until_late():
         driver(run, model, pricer)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import pyomo.contrib.cp.transform.logical_to_disjunctive_program  # noqa: F401  (gdp.* need it)
 from pyomo.core import Block, TransformationFactory
-from pyomo.gdp import Disjunction
+from pyomo.gdp import Disjunction, GDP_Error
 
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.model.equations import Term
@@ -81,7 +81,11 @@ def reformulate(model: Term, formulation: str, target: Term = None) -> None:
         transformation = _transformation(name)
         if not name.startswith(PYOMO_PREFIX) or "targets" in getattr(transformation, "CONFIG", ()):
             options = options | {"targets": [block]}
-        transformation.apply_to(model, **_RECIPES.get(name, {}) | options)
+        try:
+            transformation.apply_to(model, **_RECIPES.get(name, {}) | options)
+        except GDP_Error as error:
+            cause = " ".join(str(error).split())
+            raise InputError(f"The formulation {name} cannot take this model. {cause}") from error
     for left in block.component_data_objects(Disjunction, active=True, descend_into=Block):
         raise SolverError(
             f"The formulation {formulation!r} left the disjunction {left.name} in place."

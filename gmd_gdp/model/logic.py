@@ -39,5 +39,6 @@ def _as_binary(literal: Term) -> Term:
     if isinstance(literal, logical_expr.NotExpression):
         negated = _as_binary(literal.arg(0))
         return None if negated is None else 1 - negated
-    is_free = hasattr(literal, "get_associated_binary") and not literal.fixed
-    return literal.get_associated_binary() if is_free else None
+    binary = literal.get_associated_binary() if hasattr(literal, "get_associated_binary") else None
+    # A disjunct's binary is fixed along with its indicator; another Boolean's is not.
+    return None if binary is None or (literal.fixed and not binary.fixed) else binary

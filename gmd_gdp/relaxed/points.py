@@ -8,6 +8,7 @@ import numpy as np
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import bounds
 from gmd_gdp.model.equations import DOLLARS, Term
+from gmd_gdp.model.extension import extension_of, own_values
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.second_stage import mccormick_floors
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -73,9 +74,13 @@ def priced(
         q_mvar=megas("q_gen"),
     )
     worst = worst_case(problem.storm, damage)
-    objective += max(worst.expected - DOLLARS * read(model.expected_damage), 0.0)
+    if not (extension := extension_of(model)).is_whole:
+        unpriced = max(worst.expected - DOLLARS * read(model.expected_damage), 0.0)
+        objective += extension.damage_weight * unpriced
     costs = point_costs(problem.grid, problem.options, topology, point, worst.expected)
-    return Candidate(topology, objective, point, costs, worst.scenarios)
+    return Candidate(
+        topology, objective, point, costs, worst.scenarios, variables=own_values(model, read)
+    )
 
 
 def _values(read: Reader, variables: Iterable[Term]) -> Array:

@@ -1,6 +1,6 @@
 """What a driver offers as a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
@@ -17,3 +17,4 @@ class Candidate:
     costs: Costs
     worst_case: tuple[Scenario, ...]
     ac: AcSolution | None = None
+    variables: dict[str, float] = field(default_factory=dict)

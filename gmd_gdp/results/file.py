@@ -75,6 +75,9 @@ def _read_plan(data: Document) -> Plan:
         steps=tuple(_read_step(row) for row in data["steps"]),
         stress=_read_rows(StressRow, data["stress"]),
         seconds={phase: _read(data["seconds"], phase, float) for phase in data["seconds"]},
+        variables={
+            name: _read(data["variables"], name, float) for name in data.get("variables", ())
+        },
         effort=_read(data, "effort", Effort),
         history=_read_rows(Progress, data["history"]),
         **_read_fields(Plan, data, "command", "status", "objective", "lower_bound"),

@@ -87,6 +87,8 @@ class Plan(PointTables):
     costs: Costs | None = None
     worst_case: tuple[Scenario, ...] = ()
     ac: AcSolution | None = None
+    variables: dict[str, float] = field(default_factory=dict)
+    """The values of those that the user added to the model, by name."""
     intact_cost: float | None = None
     """The objective with nothing switched, where that is allowed and was solved."""
     steps: tuple[Step, ...] = ()
@@ -159,6 +161,7 @@ def plan_to_dict(plan: Plan) -> Document:
         "objective": plan.objective,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        **({"variables": plan.variables} if plan.variables else {}),
         **({"fault": plan.fault} if plan.fault else {}),
         **actions_to_dict(plan.topology),
         "intact_cost": plan.intact_cost,

@@ -17,6 +17,10 @@ from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Reader, 
 SOLVERS = ("auto", "scip", "gurobi", "mindtpy")
 
 
+def has_adapter(solver: str) -> bool:
+    return solver in SOLVERS and not hasattr(solver, "instance")
+
+
 def solve_misocp(
     model: Any,
     solver: str,
@@ -39,8 +43,6 @@ def solve_misocp(
     `warm_start` offers the values that the binaries hold. `on_progress` gets the incumbent (inf
     before the first) and the bound; `on_incumbent` gets a reader that is valid during that call.
     """
-    if solver not in SOLVERS:
-        raise InputError(f"unknown solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
     request = Request(
         gap=gap,
         deadline=math.inf if time_limit is None else time.monotonic() + time_limit,
@@ -53,6 +55,10 @@ def solve_misocp(
         on_incumbent=on_incumbent,
     )
     try:
+        if not has_adapter(solver):
+            from gmd_gdp.solvers import foreign
+
+            return foreign.solve(model, solver, request)
         return _solve(compile_program(model), solver, request)
     except KeyboardInterrupt:  # while the model was being loaded
         return Outcome("interrupted", None, -math.inf, 0, solver)

@@ -5,7 +5,7 @@ import math
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
-from gmd_gdp.model.limits import splits
+from gmd_gdp.model.extension import extension_of
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.relaxed.cone_program import ConeProgram
@@ -42,10 +42,8 @@ class Pricer:
     def _evaluate(self, topology: Topology) -> Evaluation:
         problem = self.run.problem
         flow = DcFlow(problem.network, topology)
-        if (field := breach(problem, flow)) is not None:
+        if not extension_of(self.master).is_whole and (field := breach(problem, flow)) is not None:
             return Evaluation(math.inf, fields=field[None])
-        if splits(problem, topology):
-            return Evaluation(math.inf)
         if self.program is None:
             return self._with_general_solver(topology, flow)
         if not self.program.allows(topology):

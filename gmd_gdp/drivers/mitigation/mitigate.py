@@ -22,7 +22,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.envelopes import Envelopes
-from gmd_gdp.model.formulation import formulations
+from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
@@ -51,7 +51,7 @@ def mitigate(
     for name in options:
         require_choice("option of mitigate", name, MitigateArguments.__annotations__)
     problem = Problem(grid, storm, Options.of({**options, "relaxation": "tight"}))
-    require_choice("formulation", problem.options.formulation, formulations())
+    require_formulation(problem.options.formulation)
     run = Run(problem, "mitigate", on_progress, on_plan, started)
     first = starting_topology(run, start)
     if storm.warning:

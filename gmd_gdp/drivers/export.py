@@ -1,0 +1,63 @@
+"""`export`: the transformed model as a file that any solver reads."""
+
+import logging
+from os import PathLike
+from pathlib import Path
+from typing import Unpack
+
+from gmd_gdp.drivers.solve import build_model, problem_of
+from gmd_gdp.errors import InputError
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.io.files import require_writable, write_atomically
+from gmd_gdp.model.equations import Term
+from gmd_gdp.model.formulation import reformulate, require_formulation
+from gmd_gdp.model.standalone import FORMATS, model_files
+from gmd_gdp.results.options import ModelArguments, Options, require_choice
+from gmd_gdp.storm.ambiguity import Storm
+
+log = logging.getLogger(__name__)
+
+_ONLY_A_BOUND = (
+    "The disc has endless vertices, and the file holds three of its fields, so its optimum is only "
+    "a lower bound. With a support such as inner:3 or outer:8 the file is the whole problem."
+)
+
+
+def export(
+    grid: Grid,
+    storm: Storm,
+    path: str | PathLike[str],
+    *,
+    model: Term = None,
+    formulation: str = Options.formulation,
+    **options: Unpack[ModelArguments],
+) -> list[Path]:
+    """Write the transformed model as `.mps`, `.lp` or `.nl`, and return the files written.
+
+    The objective is in $/h. `model` is one from `build_model`, with any extensions; it is not
+    changed. The other keywords are those of `build_model`.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: give a name that ends in one of {', '.join(FORMATS)}.")
+    require_writable(path)
+    require_formulation(formulation)
+    for name in options:
+        require_choice("option of export", name, ModelArguments.__annotations__)
+    if model is None:
+        model = build_model(grid, storm, **options)
+    else:
+        problem_of(grid, storm, model, dict(options))
+        model = model.clone()
+    reformulate(model, formulation)
+    contents = {
+        path if suffix in FORMATS else path.with_suffix(suffix): content
+        for suffix, content in model_files(model, path.suffix.lower()).items()
+    }
+    for file in contents:
+        require_writable(file)
+    for file, content in contents.items():
+        write_atomically(file, content)
+    if model.problem.storm.has_arc:
+        log.warning(_ONLY_A_BOUND)
+    return sorted(contents, key=path.__ne__)
