@@ -17,7 +17,7 @@ from gmd_gdp.results.options import CHOICES, Options, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.failure import reason_of
-from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, root_of
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds, root_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,11 +120,12 @@ def _figures(plan: Plan) -> Row:
     phases = {
         f"seconds_{phase.replace(' ', '_')}": seconds for phase, seconds in plan.seconds.items()
     }
+    del phases["seconds_total"]
     return {
         "status": plan.status,
         "objective": plan.objective,
         "lower_bound": plan.lower_bound,
-        "seconds": phases.pop("seconds_total"),
+        "seconds": own_seconds(plan),
         "reason": " ".join(plan.notes) if plan.objective is None else "",
         **{name: getattr(plan.effort, name) for name in EFFORT},
         **phases,

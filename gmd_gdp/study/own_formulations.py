@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.metadata import entry_points
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 from pyomo.core import TransformationFactory
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.model.formulation import GROUP, PREFIX
+from gmd_gdp.model.formulation import GROUP, PREFIX, register_formulations
 from gmd_gdp.study.failure import reason_of
 
 
@@ -41,6 +42,9 @@ def own_formulations(formulation: str) -> tuple[OwnFormulation, ...]:
 def registered(formulations: Iterable[OwnFormulation]) -> Iterator[None]:
     """For one job only, as a cluster's worker may serve another user next."""
     plugins = {PREFIX + own.name: pickle.loads(own.pickled) for own in formulations}
+    if plugins:  # they may call on what their author had loaded
+        import_module("pyomo.environ")
+        register_formulations()
     factory = TransformationFactory
     before = {name: (factory.get_class(name), factory.doc(name)) for name in factory}
     for name, plugin in plugins.items():

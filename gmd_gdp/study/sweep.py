@@ -16,7 +16,7 @@ from gmd_gdp.study.cluster import Outcome, run_instances
 from gmd_gdp.study.instance import ROOT, Instance
 from gmd_gdp.study.store import Store
 from gmd_gdp.study.study_file import LEFT_OUT, as_text, read_study
-from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -127,7 +127,7 @@ class _Tally:
 
 def _plan_row(plan: Plan) -> Row:
     row = {name: getattr(plan, name) for name in ("status", "objective", "lower_bound", "gap")}
-    row["seconds"] = plan.seconds["total"]
+    row["seconds"] = own_seconds(plan)
     row["driver"] = plan.effort.driver or plan.options.driver
     row |= {name: getattr(plan.effort, name) for name in EFFORT}
     if (point := plan.point) is None:

@@ -8,7 +8,7 @@ from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.triangle import with_triangle_chosen
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.root import root_bound
-from gmd_gdp.results.plan import relative_gap
+from gmd_gdp.results.plan import Plan, relative_gap
 from gmd_gdp.study.failure import reason_of
 
 Row = dict[str, Any]
@@ -16,6 +16,11 @@ Row = dict[str, Any]
 EFFORT = "variables", "constraints", "nodes", "iterations"
 _ROUNDING = 1e-5
 """The share by which solvers' tolerances may lift one run's bound above another's objective."""
+
+
+def own_seconds(plan: Plan) -> float:
+    """Without the second opinion that a user's formulation gets, which would make it look slow."""
+    return plan.seconds["total"] - plan.seconds.get("audit", 0.0)
 
 
 class Root(NamedTuple):

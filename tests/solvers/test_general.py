@@ -180,3 +180,10 @@ def test_every_solver_reports_that_it_works(capfd):
     assert [info.name for info in report] == ["SCIP", "Gurobi", "Ipopt", "HiGHS", "Clarabel"]
     assert all(info.works and info.version for info in report)
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("solver", ["scip", "gurobi"])
+def test_a_seed_changes_the_path_but_not_the_optimum(solver):
+    runs = [solve(nearest_point(15), solver, seed=seed, threads=1) for seed in (1, 1, 2, 3)]
+    assert runs[0].nodes == runs[1].nodes and len({run.nodes for run in runs}) > 1
+    assert [run.objective for run in runs] == pytest.approx([runs[0].objective] * 4, rel=2e-4)

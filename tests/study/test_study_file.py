@@ -2,6 +2,7 @@ import dataclasses
 from pathlib import Path
 
 import pytest
+from pyomo.core import TransformationFactory
 
 import gmd_gdp as gmd
 from gmd_gdp.study.study_file import read_study
@@ -67,9 +68,62 @@ def test_the_key_follows_every_argument_and_nothing_else(read, tmp_path):
     assert read('radius = 10.0\ngap = 1e-4\ncase = "same.toml"')[0].key == keys[0]
 
 
+def test_each_command_takes_the_keys_that_are_its_own(read):
+    lines = 'command = ["mitigate", "compare"]\nformulation = "hull"\nsolver = ["auto", "scip"]\n'
+    jobs = [instance.job for instance in read(BASE + lines + "seed = [0, 1]")]
+    assert [(job.command, job.options.driver, job.options.solver) for job in jobs] == [
+        *[("mitigate", "auto", "auto")] * 2,
+        *[("solve", "ccg", "auto"), ("solve", "search", "auto")] * 2,
+        *[("solve", "ccg", "scip")] * 2,
+    ]
+
+
+def test_a_method_keeps_its_keys_together_and_all_share_a_root_bound(read):
+    methods = 'method = [{ driver = "monolithic" }, { driver = "ccg", accelerate = false }]'
+    instances = read(f'{BASE}support = "inner:3"\nseed = [1, 2]\n{methods}')
+    assert [i.job.options.accelerate for i in instances] == [True, False] * 2
+    assert len({i.root.key for i in instances}) == len({i.problem_key for i in instances}) == 1
+    assert read(BASE + 'formulation = "bigm"')[0].root.key != read(BASE)[0].root.key
+
+
+CELL = """
+from pyomo.core import Transformation, TransformationFactory
+M = 100
+def big_m():
+    return M + 1
+
+@TransformationFactory.register("gmd.mine")
+class Mine(Transformation):
+    def _apply_to(self, model, targets=None):
+        TransformationFactory("gdp.bigm").apply_to(model, targets=targets, bigM=big_m())
+"""
+
+
+def test_the_key_follows_the_code_of_a_notebooks_formulation(read):
+    def key(cell):
+        exec(cell, {"__name__": "notebook"})
+        return read(BASE + 'formulation = "mine"')[0].key
+
+    try:
+        edits = [("", ""), ("100", "200"), ("M + 1", "M - 1"), ("gdp.bigm", "gdp.hull")]
+        keys = [key(CELL.replace(*edit)) for edit in edits]
+        assert len(set(keys)) == 4 and key(f"\n# Run again.\n{CELL}") == keys[0]
+        with pytest.raises(gmd.InputError, match="mine cannot be sent to a worker"):
+            key(CELL.replace("100", "__import__('threading').Lock()"))
+    finally:
+        TransformationFactory.unregister("gmd.mine")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (BASE + 'command = "stress"', "Unknown command 'stress'"),
+        (BASE + 'command = "mitigate"\ndriver = "ccg"', "mitigate takes no driver"),
+        (BASE + 'method = "ccg"', "method is 'ccg'"),
+        (BASE + "method = { radius = 3 }", "unknown key 'radius'"),
+        (BASE + "seed = [1, -1]", "seed is -1"),
+        (BASE + "seed = 3_000_000_000", "at most"),
+        (BASE + "root_bound = 1", "root_bound is 1"),
         (BASE + "max_swiches = 1", "unknown key 'max_swiches'. Did you mean max_switches"),
         (BASE + "mean = [[1, 2], [9, 9]]", r"the instance with mean = \[9, 9\]: The mean lies"),
         (BASE + 'driver = ["ccg", "monolithic"]', "driver = monolithic: .* needs a polygon"),

@@ -10,6 +10,7 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
+from pyomo.core import Transformation, TransformationFactory
 
 import gmd_gdp as gmd
 from gmd_gdp.results.file import load_plan
@@ -27,6 +28,13 @@ def write_study(folder, lines="", case="b4gic", radii=RADII):
 
 def stored(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*.json")}
+
+
+def resumed(study, monkeypatch):
+    monkeypatch.setattr(
+        "gmd_gdp.study.sweep.run_instances", lambda *_, **__: pytest.fail("It solved again.")
+    )
+    return gmd.sweep(study, study.parent)
 
 
 def wait_for(condition):
@@ -117,6 +125,41 @@ def test_a_failed_instance_stops_no_other_and_is_not_stored(cluster, tmp_path):
     table = gmd.sweep(write_study(tmp_path, lines, radii=[10]), tmp_path, scheduler=cluster[0])
     assert list(table.status) == ["failed", "optimal"]
     assert "no/such" in table.reason[0] and list(stored(tmp_path)) == [table.file[1]]
+
+
+def test_a_formulation_of_the_callers_own_is_compared_on_the_workers(
+    cluster, tmp_path, monkeypatch
+):
+    @TransformationFactory.register("gmd.dearer")
+    class Dearer(Transformation):
+        """Wrong on purpose: it adds 50 k$/h to the cost."""
+
+        def _apply_to(self, model, targets=None):
+            TransformationFactory("gmd.hull").apply_to(model, targets=targets)
+            model.cost.expr += 50
+
+    lines = 'command = "compare"\nformulation = ["hull", "dearer"]\ndriver = "search"\n'
+    study = write_study(tmp_path, lines + 'support = "inner:3"', radii=[10])
+    try:
+        table = gmd.sweep(study, tmp_path, scheduler=cluster[0])
+        again = resumed(study, monkeypatch)
+    finally:
+        TransformationFactory.unregister("gmd.dearer")
+    alone = gmd.compare(
+        gmd.load("b4gic"), gmd.Storm(10, (3, 4), "inner:3"), formulations="hull", drivers="search"
+    )
+    for column in "root_bound", "root_gap", "variables", "constraints":
+        assert table[column][0] == pytest.approx(alone[column][0], rel=1e-4)
+    assert table.root_bound[1] - table.root_bound[0] == pytest.approx(50_000, rel=1e-3)
+    assert table.disagrees.all() and (table.nodes > 0).all() and again.equals(table)
+
+
+def test_mitigate_is_repeated_for_each_seed(cluster, tmp_path, monkeypatch):
+    lines = 'command = "mitigate"\nseed = [1, 2]\nsupport = "inner:3"'
+    table = gmd.sweep(write_study(tmp_path, lines, radii=[7]), tmp_path, scheduler=cluster[0])
+    assert [load_plan(tmp_path / name).command for name in stored(tmp_path)] == ["mitigate"] * 2
+    assert list(table.objective) == pytest.approx(list(table.ac_cost))
+    assert resumed(tmp_path / "study.toml", monkeypatch).equals(table)
 
 
 def test_ctrl_c_keeps_what_has_finished(cluster, tmp_path):
