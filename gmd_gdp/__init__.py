@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gmd_gdp.assess.replay import replay as replay
     from gmd_gdp.assess.screen import screen as screen
     from gmd_gdp.assess.stress import stress as stress
     from gmd_gdp.drivers.mitigation.mitigate import mitigate as mitigate
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from gmd_gdp.results.file import load_plan as load_plan
     from gmd_gdp.results.plan import Plan as Plan
     from gmd_gdp.storm.ambiguity import Storm as Storm
+    from gmd_gdp.storm.record import load_record as load_record
     from gmd_gdp.study.compare import compare as compare
     from gmd_gdp.study.performance import performance as performance
     from gmd_gdp.study.sweep import sweep as sweep
@@ -39,10 +41,12 @@ _HOMES = {
     "gic": "physics.gic",
     "load": "io.load",
     "load_plan": "results.file",
+    "load_record": "storm.record",
     "performance": "study.performance",
     "plot": "report.plots.draw",
     "mitigate": "drivers.mitigation.mitigate",
     "recover": "exact.recovery",
+    "replay": "assess.replay",
     "save_case": "io.toml_case",
     "screen": "assess.screen",
     "solve": "drivers.solve",

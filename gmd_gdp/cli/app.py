@@ -24,6 +24,8 @@ _HOMES = {
     "gic": "fields",
     "stress": "fields",
     "screen": "fields",
+    "field": "records",
+    "replay": "records",
     "check": "cases",
     "convert": "cases",
 }

@@ -61,7 +61,10 @@ def _parameter(declared: inspect.Parameter) -> click.Parameter:
     kind, about = get_args(declared.annotation)
     required = declared.default is declared.empty
     if about.heading == ARGUMENTS:
-        return click.Argument([declared.name], required=required, metavar=about.metavar)
+        count = -1 if get_origin(kind) is list else 1
+        return click.Argument(
+            [declared.name], required=required, metavar=about.metavar, nargs=count
+        )
     if isinstance(kind, UnionType):
         kind, _ = get_args(kind)
     settings: dict[str, Any] = {"type": kind}

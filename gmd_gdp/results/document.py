@@ -34,7 +34,7 @@ Document = dict[str, Any]
 def document(
     command: str,
     answer: Mapping[str, Any],
-    grid: Grid,
+    grid: Grid | None,
     inputs: Mapping[str, Any],
     options: Mapping[str, Any],
 ) -> Document:
@@ -46,10 +46,10 @@ def document(
         "format": FORMAT,
         "command": command,
         **_strict(answer),
-        "caveats": list(caveats(grid, options.get("free_shunts"))),
+        "caveats": list(caveats(grid, options.get("free_shunts"))) if grid else [],
         "options": _strict(options),
         "versions": dict(versions()),
-        "inputs": {**_strict(inputs), "grid": grid_to_dict(grid)},
+        "inputs": _strict(inputs) | ({"grid": grid_to_dict(grid)} if grid else {}),
     }
 
 

@@ -14,6 +14,8 @@ from gmd_gdp.storm.ambiguity import Storm
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gmd_gdp.storm.record import Record
+
 
 def gic_to_dict(grid: Grid, flows: GicFlows) -> Document:
     return document("gic", flows.to_dict(), grid, {"field": flows.field}, {})
@@ -24,6 +26,26 @@ def stress_to_dict(
 ) -> Document:
     answer = {**actions_to_dict(topology), "ac": ac_to_dict(ac)}
     return document("stress", answer, grid, {"field": field}, {"shed_cost": shed_cost})
+
+
+def field_to_dict(record: "Record", storm: Storm | None) -> Document:
+    cover = None
+    if storm is not None:
+        corners = storm.fields if storm.vertices is None else storm.vertices
+        cover = {"radius": storm.radius, "mean": storm.mean, "support": corners}
+    answer = {"record": record.to_dict(), "storm": cover, "notes": record.notes}
+    return document("field", answer, None, {}, {})
+
+
+def replay_to_dict(
+    grid: Grid,
+    found: Document,
+    topology: Topology,
+    options: Mapping[str, Any],
+    ac: AcSolution | None,
+) -> Document:
+    answer = {**actions_to_dict(topology), **found, "ac": ac and ac_to_dict(ac)}
+    return document("replay", answer, grid, {}, options)
 
 
 def table_to_dict(

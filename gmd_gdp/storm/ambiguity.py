@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.storm.cover import covering_polygon, folded
 from gmd_gdp.storm.support import (
     Array,
     Field,
@@ -20,7 +22,11 @@ from gmd_gdp.storm.support import (
     on_arc,
 )
 
+if TYPE_CHECKING:
+    from gmd_gdp.storm.record import Record
+
 BEST_TRIANGLE = "inner:best"
+_CALM_V_PER_KM = 1e-9
 _ON_EDGE = 1e-9
 
 
@@ -55,6 +61,18 @@ class Storm:
         object.__setattr__(self, "mean", None if mean is None else as_field(mean, "The mean"))
         object.__setattr__(self, "support", shape)
         _ = self.vertices, self.fields  # refuses an unknown support and a mean outside it
+
+    @classmethod
+    def from_record(cls, record: "Record") -> Self:
+        """A polygon around every sample of a uniform record, folded north, and their mean."""
+        from gmd_gdp.storm.record import require_record
+
+        require_record(record)
+        record.require_uniform("a storm to plan against")
+        samples = folded(record.field)
+        if np.abs(samples).max() < _CALM_V_PER_KM:
+            return cls(0, (0, 0))
+        return cls(mean=samples.mean(axis=0).tolist(), support=covering_polygon(samples).tolist())
 
     @cached_property
     def vertices(self) -> Array | None:

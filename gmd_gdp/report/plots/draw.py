@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gmd_gdp.assess.replay import Replay
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.files import require_writable, write_atomically
@@ -13,6 +14,7 @@ from gmd_gdp.physics.gic import GicFlows
 from gmd_gdp.results.options import require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.storm.record import Record
 from gmd_gdp.study.performance import Performance
 
 if TYPE_CHECKING:
@@ -26,17 +28,21 @@ _DOTS_PER_INCH = 160
 _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
     "plan": ([["grid"] * 3 + ["storm"] * 2, ["grid"] * 3 + ["bounds"] * 2], (14, 7.4)),
     "comparison": ([["strength", "time"]], (12, 4.6)),
+    "record": ([["field"] * 4 + ["storm"] * 3], (14, 4.8)),
+    "field map": ([["field", "map"]], (14, 5.2)),
+    "replay": ([["field"], ["currents"], ["hot_spots"]], (11, 9.5)),
     "study": ([["cost", "actions"], ["allowance", "shedding"]], (11, 7.5)),
 }
 """The panels of a file, and its size in inches."""
 
 
 def plot(thing: object, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
-    """Draw a grid, `gic`'s flows, a storm, a plan, a study's table, or its `performance`.
+    """Draw a grid, `gic`'s flows, a storm, a plan, a record, a replay, or a study's results.
 
-    `kind` is "grid", "storm" or "bounds" for a plan; "strength" or "time" for a comparison; and
-    "cost", "actions", "allowance" or "shedding" for a study. The first is the default. Without
-    `ax` the plot gets a new pyplot figure.
+    `kind` is "grid", "storm" or "bounds" for a plan; "strength" or "time" for a comparison;
+    "cost", "actions", "allowance" or "shedding" for a study; "field" or "storm" for a record;
+    "map" or "field" for a map; "hot_spots", "currents" or "field" for a replay.
+    The first is the default. Without `ax` the plot gets a new pyplot figure.
     """
     noun, painters = _painters(thing)
     kind = next(iter(painters)) if kind is None else kind
@@ -79,11 +85,13 @@ def _padded() -> "LayoutEngine":
 
 
 def _inches(kind: str) -> tuple[float, float]:
-    return (9, 6.8) if kind == "grid" else (6.8, 4.4)
+    if kind in ("field", "currents", "hot_spots"):
+        return 10, 3.8
+    return (9, 6.8) if kind in ("grid", "map") else (6.8, 4.4)
 
 
 def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
-    from gmd_gdp.report.plots import bounds, comparison, grid_map, profile, study, support
+    from gmd_gdp.report.plots import bounds, comparison, grid_map, profile, record, study, support
 
     if isinstance(thing, Grid):
         return "grid", {"grid": grid_map.draw_grid}
@@ -97,6 +105,17 @@ def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
             "storm": support.draw_worst_case,
             "bounds": bounds.draw_bounds,
         }
+    if isinstance(thing, Record) and thing.points is None:
+        return "record", {"field": record.draw_field, "storm": record.draw_cover}
+    if isinstance(thing, Record):
+        noun = "field map" if thing.samples > 1 else "single map"
+        return noun, {"map": record.draw_map, "field": record.draw_field}
+    if isinstance(thing, Replay):
+        return "replay", {
+            "hot_spots": record.draw_hot_spots,
+            "currents": record.draw_currents,
+            "field": record.draw_replayed_field,
+        }
     if isinstance(thing, Performance):
         return "performance", {"profile": profile.draw_profile}
     columns = set(getattr(thing, "columns", ()))
@@ -106,5 +125,5 @@ def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
         return "comparison", {"strength": comparison.draw_strength, "time": comparison.draw_times}
     raise InputError(
         f"This {type(thing).__name__} has no plot. Give a grid, a result of gic, a storm, a plan, "
-        "a performance, or a table of compare or sweep with all its columns."
+        "a record, a replay, a performance, or a table of compare or sweep with all its columns."
     )

@@ -14,8 +14,8 @@ from gmd_gdp.storm.support import on_arc
 from gmd_gdp.storm.worst_case import Scenario
 
 
-def draw_storm(storm: Storm, ax: Axes) -> None:
-    _draw(ax, "Support of the field", storm, ())
+def draw_storm(storm: Storm, ax: Axes, title: str = "Support of the field") -> None:
+    _draw(ax, title, storm, ())
 
 
 def draw_worst_case(plan: Plan, ax: Axes) -> None:

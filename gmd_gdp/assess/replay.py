@@ -1,0 +1,308 @@
+"""Each transformer's effective GIC and hot spot through a record, with and without a plan."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gmd_gdp.errors import InputError
+from gmd_gdp.grid.dc import DcNetwork, dc_network
+from gmd_gdp.grid.faults import some_of
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import branch_ids, branch_names, labelled, labels
+from gmd_gdp.grid.topology import Topology
+from gmd_gdp.physics.caveats import caveats
+from gmd_gdp.physics.dc_flow import Array, DcFlow
+from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
+from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, thermal_models
+from gmd_gdp.results.fit import topology_for
+from gmd_gdp.results.plan import Plan
+from gmd_gdp.storm.record import Record, require_record
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gmd_gdp.physics.line_voltage import Coupling
+    from gmd_gdp.results.point import AcSolution
+
+log = logging.getLogger(__name__)
+
+_VALUES_AT_ONCE = 2**16
+"""Transformers are taken a few at a time, so that their histories fit the processor's cache."""
+_SOLVES_AT_ONCE = 256
+_NOISE_AMPS = 1e-9
+
+Row = dict[str, Any]
+
+
+class _Histories:
+    """One topology through the record. Signed currents are its response times the field."""
+
+    def __init__(self, flow: DcFlow, record: Record, coupling: "Coupling | None") -> None:
+        self.cores = flow.network.cores
+        if coupling is None:
+            self._response, self._field = flow.effective_amps, record.field.T.copy()
+        else:
+            starts = range(0, coupling.volts.shape[1], _SOLVES_AT_ONCE)
+            blocks = (coupling.volts[:, at : at + _SOLVES_AT_ONCE].toarray() for at in starts)
+            empty = np.empty((len(self.cores), 0))
+            self._response = np.hstack([empty, *map(flow.effective_under, blocks)])
+            self._field = record.field[:, coupling.points].reshape(record.samples, -1).T
+
+    def amps(self, cores: Sequence[int]) -> Array:
+        return np.abs(self._response[cores] @ self._field)
+
+    def in_batches(self) -> Iterator[tuple[list[int], Array]]:
+        """The cores that carry any current, and their effective amps."""
+        live = np.flatnonzero((np.abs(self._response) > _NOISE_AMPS).any(axis=1)).tolist()
+        inputs, samples = self._field.shape
+        size = max(_VALUES_AT_ONCE // samples, min(inputs // 2, 64), 1)
+        for at in range(0, len(live), size):
+            yield live[at : at + size], self.amps(live[at : at + size])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Replay:
+    """What `replay` finds. Each `intact` figure is for the grid with nothing switched."""
+
+    grid: Grid
+    record: Record
+    plan: Plan | None
+    topology: Topology
+    thermal_model: str
+    oil: float
+    notes: tuple[str, ...]
+    _network: DcNetwork
+    _coupling: "Coupling | None"
+    _heatings: tuple[Heating, ...]
+    _switched: _Histories
+    _intact: _Histories
+    _rows: list[Row]
+    _worst_sample: int
+
+    @property
+    def transformers(self) -> "pd.DataFrame":
+        """One row for each transformer, the hottest first."""
+        import pandas as pd
+
+        columns = [*_at_rest(0, self._heatings), *_INTACT]
+        return labelled(pd.DataFrame(self._rows, columns=columns), self.grid, "branch")
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return caveats(self.grid)
+
+    @property
+    def worst_time(self) -> str | float:
+        """When the transformers' reactive losses, summed, are largest."""
+        return self.record.time(self._worst_sample)
+
+    def amps(
+        self, ids: Iterable[int | str] | None = None, *, intact: bool = False
+    ) -> "pd.DataFrame":
+        """Effective amps per phase at each time, with a column for each of these transformers."""
+        return self._over_time(*self._amps(ids, intact))
+
+    def hot_spots(
+        self, ids: Iterable[int | str] | None = None, *, intact: bool = False
+    ) -> "pd.DataFrame":
+        """°C at each time, with a column for each of these transformers."""
+        units, amps = self._amps(ids, intact)
+        return self._over_time(units, np.max([heat(amps) for heat in self._heatings], axis=0))
+
+    def stress(self) -> "AcSolution":
+        """The AC optimal power flow at `worst_time`, as from `stress`."""
+        from gmd_gdp.assess.stress import stress
+
+        def stressed(grid: Grid, field: Sequence[float]) -> "AcSolution":
+            opened, blocked = self.topology.open_branches, self.topology.blocked_substations
+            return stress(grid, field, self.plan, open_branches=opened, blocked_substations=blocked)
+
+        field = self.record.field[self._worst_sample]
+        if self._coupling is None:
+            return stressed(self.grid, field.tolist())
+        # A map acts as 1 V/km eastward would, on lines as long as their volts.
+        volts = self._coupling.volts @ field[self._coupling.points].ravel()
+        edges = self._network.line_edge
+        branches = tuple(
+            replace(line, east_km=float(volts[edges[line.id]]), north_km=0.0)
+            if line.id in edges
+            else line
+            for line in self.grid.branches
+        )
+        ac = stressed(replace(self.grid, branches=branches), (1, 0))
+        return replace(ac, worst_case=())
+
+    def to_dict(self) -> dict[str, Any]:
+        named = labels(self.grid, "branch")
+        return {
+            "record": self.record.to_dict(),
+            "worst_time": self.worst_time,
+            "transformers": [row | named[row["id"]] for row in self._rows],
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        hottest = "no transformer"
+        if self._rows:
+            hottest = "{peak_hot_spot_c:.0f} °C at most, in transformer {id}".format(
+                **self._rows[0]
+            )
+        said = f"<Replay of {self.record}: {hottest}>"
+        return "\n".join([said, *(f"Note: {note}" for note in self.notes)])
+
+    @cached_property
+    def _core_of(self) -> dict[int, int]:
+        return {core.branch: row for row, core in enumerate(self._network.cores)}
+
+    def _amps(self, ids: Iterable[int | str] | None, intact: bool) -> tuple[list[int], Array]:
+        known = [row["id"] for row in self._rows]
+        units = known if ids is None else branch_ids(self.grid, ids)
+        if others := set(units) - set(known):
+            raise InputError(f"Branch {some_of(sorted(others))} is no transformer of the table.")
+        saturable = [at for at, unit in enumerate(units) if unit in self._core_of]
+        amps = np.zeros((len(units), self.record.samples))
+        histories = self._intact if intact else self._switched
+        amps[saturable] = histories.amps([self._core_of[units[at]] for at in saturable])
+        return units, amps
+
+    def _over_time(self, units: list[int], values: Array) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(values.T, pd.Index(self.record.times, name="time"), units)
+
+
+def replay(
+    grid: Grid,
+    record: Record,
+    plan: Plan | None = None,
+    *,
+    thermal_model: str = WORST,
+    oil: float = OIL_C,
+    open_branches: Iterable[int | str] = (),
+    blocked_substations: Iterable[int] = (),
+) -> Replay:
+    """Drive the dc network and a thermal model, "A" to "E" or the "worst" of them, by a record.
+
+    Each hot spot starts at the temperature of the top oil, `oil` °C, which stays constant.
+    """
+    if not isinstance(grid, Grid):
+        raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
+    require_record(record)
+    models, oil = thermal_models(thermal_model), checked_oil(oil)
+    heatings = tuple(Heating(model, record.seconds, oil) for model in models)
+    topology = checked_topology(grid, open_branches, blocked_substations)
+    if plan is not None:
+        topology = Topology(topology.actions | topology_for(grid, plan).actions)
+    network = dc_network(grid)
+    flow = unit_field_flow(grid, network, Topology())
+    coupling, notes = _coupled(grid, network, record)
+    switched = intact = _Histories(flow, record, coupling)
+    after = before = _peaks(intact, record, heatings)
+    if topology.actions:
+        switched = _Histories(DcFlow(network, topology), record, coupling)
+        after = _peaks(switched, record, heatings)
+    if record.samples == 1:
+        notes.append("The record is a single moment, in which nothing has time to heat.")
+    return Replay(
+        grid=grid,
+        record=record,
+        plan=plan,
+        topology=topology,
+        thermal_model=models[0].name if len(models) == 1 else WORST,
+        oil=oil,
+        notes=(*record.notes, *notes),
+        _network=network,
+        _coupling=coupling,
+        _heatings=heatings,
+        _switched=switched,
+        _intact=intact,
+        _rows=_rows(grid, after[0], before[0], heatings),
+        _worst_sample=after[1],
+    )
+
+
+def _coupled(grid: Grid, network: DcNetwork, record: Record) -> tuple["Coupling | None", list[str]]:
+    if record.points is None:
+        return None, []
+    from gmd_gdp.physics.line_voltage import coupling
+
+    found = coupling(grid, network, record.points)
+    if not found.outside:
+        return found, []
+    names = zip(found.outside, branch_names(grid, found.outside), strict=True)
+    warning = (
+        "Some lines run outside the map, or across a hole in it, and there take the field of its "
+        f"nearest point: {some_of(f'line {id_} ({name})' for id_, name in names)}."
+    )
+    log.warning("%s", warning)
+    return found, [warning]
+
+
+_INTACT = {"intact_peak_amps": "peak_amps", "intact_peak_hot_spot_c": "peak_hot_spot_c"}
+
+
+def _at_rest(unit: int, heatings: Sequence[Heating]) -> Row:
+    oil = heatings[0].oil_c
+    return {
+        "id": unit,
+        "peak_amps": 0.0,
+        "peak_time": None,
+        "peak_hot_spot_c": oil,
+        "hot_spot_time": None,
+        "thermal_model": None,
+        "over_limit": False,
+        "minutes_over_limit": 0.0,
+    } | {_column(heat): oil for heat in heatings}
+
+
+def _column(heat: Heating) -> str:
+    return f"model_{heat.model.name.lower()}_c"
+
+
+def _peaks(
+    histories: _Histories, record: Record, heatings: Sequence[Heating]
+) -> tuple[dict[int, Row], int]:
+    """The rows of the transformers that carry current, and the sample of the largest loss."""
+    rows, loss_mvar = {}, np.zeros(record.samples)
+    minutes = np.diff(record.seconds, prepend=record.seconds[0]) / 60
+    for batch, amps in histories.in_batches():
+        cores = [histories.cores[at] for at in batch]
+        loss_mvar += [core.mvar_per_amp for core in cores] @ amps
+        hot_spots = [heat(amps) for heat in heatings]
+        for at, core in enumerate(cores):
+            curves = {heat: hot[at] for heat, hot in zip(heatings, hot_spots, strict=True)}
+            rows[core.branch] = _row(core.branch, amps[at], curves, record, minutes)
+    return rows, int(loss_mvar.argmax())
+
+
+def _row(
+    unit: int, amps: Array, curves: dict[Heating, Array], record: Record, minutes: Array
+) -> Row:
+    peaks = {heat: float(curve.max()) for heat, curve in curves.items()}
+    hottest, strongest = max(peaks, key=peaks.__getitem__), int(amps.argmax())
+    over = [curves[h] > h.model.limit_c for h, peak in peaks.items() if peak > h.model.limit_c]
+    return {
+        "id": unit,
+        "peak_amps": float(amps[strongest]),
+        "peak_time": record.time(strongest),
+        "peak_hot_spot_c": peaks[hottest],
+        "hot_spot_time": record.time(int(curves[hottest].argmax())),
+        "thermal_model": hottest.model.name,
+        "over_limit": bool(over),
+        "minutes_over_limit": float(minutes @ np.any(over, axis=0)) if over else 0.0,
+    } | {_column(heat): peak for heat, peak in peaks.items()}
+
+
+def _rows(
+    grid: Grid, after: dict[int, Row], before: dict[int, Row], heatings: Sequence[Heating]
+) -> list[Row]:
+    rows = []
+    for unit in transformer_units(grid):
+        idle = _at_rest(unit.id, heatings)
+        intact = before.get(unit.id, idle)
+        rows.append(after.get(unit.id, idle) | {new: intact[old] for new, old in _INTACT.items()})
+    return sorted(rows, key=lambda row: (-row["peak_hot_spot_c"], -row["peak_amps"]))

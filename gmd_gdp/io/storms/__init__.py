@@ -1,0 +1,1 @@
+"""Readers of magnetometer records, field maps and earth models."""
