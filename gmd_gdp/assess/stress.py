@@ -7,6 +7,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_field, checked_topology
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.options import Options
@@ -47,4 +48,5 @@ def stress(
         options = dataclasses.replace(options, free_shunts=free_shunts)
     named = checked_topology(grid, open_branches, blocked_substations)
     topology = Topology(topology.actions | named.actions)
-    return StressSolver(grid, options).solve(topology, checked_field(field))
+    solution = StressSolver(grid, options).solve(topology, checked_field(field))
+    return dataclasses.replace(solution, caveats=caveats(grid, options.free_shunts))

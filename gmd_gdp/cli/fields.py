@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gmd_gdp
 from gmd_gdp.cli.commands import About
-from gmd_gdp.cli.options import Case, Reading, ShedCost, branches, ids
+from gmd_gdp.cli.options import Case, FreeShunts, Reading, ShedCost, branches, ids
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.grid.topology import Topology
@@ -82,13 +82,14 @@ def stress(
     field: Field,
     switching: Switching,
     shed_cost: Annotated[float | None, ShedCost] = None,
+    free_shunts: FreeShunts = False,
     files: Files,
     voice: Voice,
 ) -> int:
     """Run an AC optimal power flow under one actual field.
 
     Generators are dispatched anew for that field's losses. Shedding costs what it did in the
-    plan, or what it does in solve.
+    plan, or what it does in solve. Shunts are free if they were in the plan.
 
     \b
     Examples:
@@ -106,23 +107,26 @@ def stress(
         grid = reading.load(case)
         saved = None if switching.plan is None else gmd_gdp.load_plan(switching.plan)
         topology = switching.topology(grid)
+        free_shunts |= saved is not None and saved.options.free_shunts
         status.text = "solving"
         ac = gmd_gdp.stress(
             grid,
             field,
             saved,
             shed_cost=shed_cost,
+            free_shunts=free_shunts,
             open_branches=topology.open_branches,
             blocked_substations=topology.blocked_substations,
         )
     price = shed_cost or (saved.options if saved else Options).shed_cost
+    options = {"shed_cost": price, "free_shunts": free_shunts}
     if ac.point is None:
         outputs = outputs.after_failure()
     written = outputs.write(
-        lambda: stress_to_dict(grid, field, topology, price, ac),
+        lambda: stress_to_dict(grid, field, topology, options, ac),
         lambda: {name: getattr(ac, name) for name in tables},
     )
-    voice.show(stress_report(grid, field, topology, ac))
+    voice.show(stress_report(grid, field, topology, ac, free_shunts))
     voice.saved(written)
     return int(ac.point is None)
 

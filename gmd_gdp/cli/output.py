@@ -12,7 +12,7 @@ from gmd_gdp.cli.process import silence
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.io.files import require_writable
-from gmd_gdp.report.blocks import Report
+from gmd_gdp.report.blocks import CAVEATS, Notes, Report, counted
 from gmd_gdp.report.render import plain_text, print_rich, printable
 
 if TYPE_CHECKING:
@@ -72,6 +72,10 @@ class Voice(NamedTuple):
     def show(self, report: Report) -> None:
         if self.quiet:
             _write(sys.stdout, f"{printable(report.summary)}\n")
+            for block in report.blocks:
+                if isinstance(block, Notes) and block.title == CAVEATS and block.notes:
+                    count = counted(len(block.notes), "assumption")
+                    tell(f"Warning: {count} can change this answer. Leave out --quiet to see.")
         elif is_terminal(sys.stdout):
             from rich.console import Console
 

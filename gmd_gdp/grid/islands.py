@@ -25,15 +25,41 @@ def island_labels(grid: Grid, topology: Topology) -> list[int]:
     return [int(label) for label in connected_components(links, directed=False)[1]]
 
 
+def inner_buses(grid: Grid) -> dict[int, int]:
+    """The empty buses within one switch, such as a star point, each with a bus at one of its ends.
+
+    Opening the switch strands them, which splits no grid.
+    """
+    parted = {branch.part_of for branch in grid.live_branches}
+    if not parted - {None}:
+        return {}
+    switches: dict[int, list[int]] = {bus.id: [] for bus in grid.live_buses}
+    for branch in grid.live_branches:
+        switches[branch.from_bus].append(branch.switch)
+        switches[branch.to_bus].append(branch.switch)
+    inner = {bus for bus, met in switches.items() if len(met) > 1 and len(set(met)) == 1}
+    inner -= {unit.bus for unit in grid.live_generators} | set(grid.devices_at)
+    inner -= {bus.id for bus in grid.live_buses if bus.load_mw or bus.load_mvar}
+    inner -= {bus.id for bus in grid.live_buses if bus.current_load_mw or bus.current_load_mvar}
+    legs = [(b.from_bus, b.to_bus) for b in grid.live_branches if b.switch in parted]
+    steps = legs + [(far, near) for near, far in legs]
+    end = {bus: bus for bus in switches if bus not in inner}
+    while found := {far: end[near] for near, far in steps if near in end and far not in end}:
+        end |= found
+    return {bus: end[bus] for bus in inner if bus in end}
+
+
 def sole_feeders(grid: Grid, topology: Topology) -> dict[int, float]:
     """The branches whose opening would part a load from every generator, with its MW plus Mvar."""
     import networkx as nx
 
-    opened, stopped = set(topology.open_branches), set(topology.off_generators)
+    opened = set(topology.open_branches)
     supply = min(bus.id for bus in grid.buses) - 1
     graph: nx.MultiGraph[int] = nx.MultiGraph()
     graph.add_nodes_from([supply, *(bus.id for bus in grid.live_buses)])
-    graph.add_edges_from((supply, g.bus) for g in grid.live_generators if g.id not in stopped)
+    graph.add_edges_from(
+        (supply, bus) for bus in sorted(grid.source_buses(topology.off_generators))
+    )
     closed = [branch for branch in grid.live_branches if branch.switch not in opened]
     graph.add_edges_from((branch.from_bus, branch.to_bus) for branch in closed)
     bridges = {frozenset(ends) for ends in nx.bridges(graph, root=supply)}  # type: ignore[call-overload]
@@ -42,5 +68,8 @@ def sole_feeders(grid: Grid, topology: Topology) -> dict[int, float]:
     for near, far in reversed(list(nx.dfs_edges(graph, supply))):
         beyond[near] += beyond[far]
         cut_off[frozenset((near, far))] = beyond[far]
-    ends = {branch.switch: frozenset((branch.from_bus, branch.to_bus)) for branch in closed}
-    return {switch: cut_off[pair] for switch, pair in ends.items() if pair in bridges}
+    feeders: dict[int, float] = {}
+    for branch in closed:
+        if (pair := frozenset((branch.from_bus, branch.to_bus))) in bridges:
+            feeders[branch.switch] = max(feeders.get(branch.switch, 0.0), cut_off[pair])
+    return feeders

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pyomo.core import Any, Block, LogicalConstraint, Var, atmost
 
-from gmd_gdp.grid.islands import islands
+from gmd_gdp.grid.islands import inner_buses, islands
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.equations import Term
 from gmd_gdp.model.problem import Problem
@@ -56,7 +56,9 @@ def splits(problem: Problem, topology: Topology) -> bool:
     """Whether the topology parts a grid that is to be kept connected."""
     if not problem.options.keep_connected:
         return False
-    return len(islands(problem.grid, topology)) > len(islands(problem.grid, Topology()))
+    inner = inner_buses(problem.grid)
+    after = [island for island in islands(problem.grid, topology) if set(island) - inner.keys()]
+    return len(after) > len(islands(problem.grid, Topology()))
 
 
 def add_connectivity(model: Term) -> None:
@@ -69,13 +71,14 @@ def add_connectivity(model: Term) -> None:
     for branch in filter(problem.may_open, links):
         when_open = operated_state(model, Switch("branch", branch.switch))
         require(when_open, "carries_no_units", block.units[branch.id] == 0)
+    inner = inner_buses(problem.grid)
     for island in islands(problem.grid, Topology()):
-        for bus in island[1:]:
+        for bus in sorted(island, key=inner.__contains__)[1:]:
             arriving = sum(
                 block.units[b.id] if b.to_bus == bus else -block.units[b.id]
                 for b in problem.branches_at[bus]
             )
-            require(block, "one_unit_arrives", arriving == 1)
+            require(block, "one_unit_arrives", arriving == int(bus not in inner))
 
 
 def remove_connectivity(model: Term) -> None:

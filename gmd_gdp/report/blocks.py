@@ -8,6 +8,8 @@ MAX_ROWS = 40
 KEPT_ROWS = 20
 """A table of over `MAX_ROWS` rows is cut to this many."""
 ABSENT = "-"
+CAVEATS = "What can change the answer"
+"""The title of the notes that even a quiet run must mention."""
 
 Row = Sequence[Any]
 

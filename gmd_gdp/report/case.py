@@ -8,14 +8,13 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
-from gmd_gdp.physics.caveats import _default_costs, caveats
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
-from gmd_gdp.report.blocks import Block, Column, Facts, Notes, Report, Table, counted
+from gmd_gdp.report.blocks import CAVEATS, Block, Column, Facts, Notes, Report, Table, counted
 
 if TYPE_CHECKING:
     from gmd_gdp.solvers.availability import SolverInfo
 
-CAVEATS = "What can change the answer"
 _DEVICES = {"converter": "dc converters", "statcom": "FACTS shunts"}
 
 
@@ -81,10 +80,6 @@ def assumptions(grid: Grid) -> list[Block]:
     if not serious.notes and not others:
         return ["Nothing assumed or ignored."]
     return [serious, Notes("Assumed or ignored", others)]
-
-
-def assumed_costs(grid: Grid) -> list[str]:
-    return list(_default_costs(grid))
 
 
 def _read(grid: Grid) -> Table:

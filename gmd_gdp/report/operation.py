@@ -9,6 +9,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.report.blocks import (
+    CAVEATS,
     Column,
     Facts,
     Notes,
@@ -18,18 +19,20 @@ from gmd_gdp.report.blocks import (
     id_column,
     money,
 )
-from gmd_gdp.report.case import assumed_costs, switched
+from gmd_gdp.report.case import switched
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
 
 _VISIBLE_MVA = 0.05
 """Less than this rounds to zero in a table."""
 
 
-def stress_report(grid: Grid, field: Sequence[float], topology: Topology, ac: AcSolution) -> Report:
+def stress_report(
+    grid: Grid, field: Sequence[float], topology: Topology, ac: AcSolution, free_shunts: bool
+) -> Report:
     title = f"{grid.name} under {field_text(field)}"
     if ac.point is None or ac.costs is None:
         summary = f"No AC operating point was found. {ac.message}"
-        return Report(summary, [title, summary])
+        return Report(summary, [title, summary, Notes(CAVEATS, ac.caveats)])
     facts = {
         "Switched": switched(topology),
         "AC cost": f"{money(ac.costs.total)}, a local optimum",
@@ -40,9 +43,11 @@ def stress_report(grid: Grid, field: Sequence[float], topology: Topology, ac: Ac
     blocks = (
         Facts(title, facts),
         dispatch_table(grid, topology, ac.point, "Dispatch"),
+        device_table(ac.point, free_shunts),
         bus_table(grid, ac.point),
         branch_table(ac.point),
-        Notes("Notes", [*filter(None, [ac.message]), *assumed_costs(grid)]),
+        Notes("Notes", [*filter(None, [ac.message])]),
+        Notes(CAVEATS, ac.caveats),
     )
     return Report(f"AC cost {money(ac.costs.total)}; shed: {shed_text(ac.point)}", blocks)
 
@@ -95,6 +100,24 @@ def dispatch_table(grid: Grid, topology: Topology, point: OperatingPoint, title:
     ]
     table = Table(title, columns, rows).cut(lambda row: abs(row[2]), "with the most output")
     return table.without_blank_columns()
+
+
+def device_table(point: OperatingPoint, free_shunts: bool) -> Table:
+    grid, rows = point.grid, []
+    settings = point.shunt_settings() if free_shunts else {}
+    adjustable = set(grid.adjustable_buses(free_shunts))
+    for row in point.bus_records:
+        if row["id"] in adjustable and row["vm"]:
+            bus, setting = grid.bus(row["id"]), settings.get(row["id"])
+            kinds = sorted({device.kind for device in grid.devices_at.get(bus.id, ())})
+            stored = None if setting is None else bus.shunt_mvar
+            rows.append((bus.id, row["device_mvar"], stored, setting, ", ".join(kinds), bus.name))
+    columns = [id_column("bus"), Column("added", "Mvar", ",.1f")]
+    columns += [Column("shunt was", "Mvar", ",.1f"), Column("shunt now", "Mvar", ",.1f")]
+    columns += [Column("device"), Column("name")]
+    footnote = "Shunts are given at 1 p.u." * bool(settings)
+    table = Table("Reactive devices", columns, rows, footnote)
+    return table.cut(lambda row: abs(row[1]), "that add or take the most").without_blank_columns()
 
 
 def bus_table(grid: Grid, point: OperatingPoint, drawn: str = "GIC loss") -> Table:

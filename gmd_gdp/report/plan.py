@@ -15,7 +15,13 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.report.effects import describe, largest_gic, switches_in_order
-from gmd_gdp.report.operation import cost_split, dispatch_table, point_facts, shed_text
+from gmd_gdp.report.operation import (
+    cost_split,
+    device_table,
+    dispatch_table,
+    point_facts,
+    shed_text,
+)
 from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.plan import Plan
 
@@ -42,6 +48,7 @@ def plan_report(plan: Plan) -> Report:
     if plan.point is not None:
         heading = "Dispatch" if exact else "Dispatch in the relaxed model"
         blocks.append(dispatch_table(plan.grid, plan.topology, plan.point, heading))
+        blocks.append(device_table(plan.point, plan.options.free_shunts))
     columns = *_FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
     blocks += [_stress_table(plan) if exact else _recovery(plan), *notes]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.report.blocks import (
+    CAVEATS,
     KEPT_ROWS,
     MAX_ROWS,
     Column,
@@ -15,7 +16,6 @@ from gmd_gdp.report.blocks import (
     counted,
     money,
 )
-from gmd_gdp.report.case import assumed_costs
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.performance import SUMMARY, Performance
 
@@ -57,7 +57,7 @@ def compare_report(grid: Grid, storm: Storm, table: "pd.DataFrame") -> Report:
         for run in table.to_dict("records")
         if run["reason"]
     ]
-    blocks.append(Notes("Notes", [*reasons, *assumed_costs(grid)]))
+    blocks += [Notes("Notes", reasons), _caveats(table)]
     summary = "; ".join([_statuses(table), *(f"{k.lower()}: {v}" for k, v in verdicts.items())])
     return Report(summary, blocks)
 
@@ -120,7 +120,13 @@ def sweep_report(
     results = _results(_marked(table[table["status"] != "interrupted"]))
     summary = f"{counted(len(table), 'instance')}: {_statuses(table)}"
     ranked = [] if ranking is None else [_ranking(ranking)]
-    return Report(summary, [Facts(study, facts), results, *ranked, Notes("Notes", notes)])
+    return Report(
+        summary, [Facts(study, facts), results, *ranked, Notes("Notes", notes), _caveats(table)]
+    )
+
+
+def _caveats(table: "pd.DataFrame") -> Notes:
+    return Notes(CAVEATS, table.attrs.get("caveats", ()))
 
 
 def _ranking(ranking: Performance) -> Table:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.alerts import alerts
 from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
@@ -104,6 +105,11 @@ class Plan(PointTables):
         return relative_gap(self.objective, self.lower_bound)
 
     @property
+    def caveats(self) -> tuple[str, ...]:
+        """What was ignored or assumed of the case and can change this answer."""
+        return caveats(self.grid, self.options.free_shunts)
+
+    @property
     def open_branches(self) -> list[int]:
         return self.topology.open_branches
 
@@ -150,7 +156,10 @@ class Plan(PointTables):
         facts = {"grid": self.grid.name, "storm": str(self.storm)} | self._facts()
         rows = "".join(
             f"<tr><th>{name}</th><td style='text-align:left'>{html.escape(text)}</td></tr>"
-            for name, text in [*facts.items(), *(("note", note) for note in self.notes)]
+            for name, text in [
+                *facts.items(),
+                *(("note", note) for note in self.notes + self.caveats),
+            ]
         )
         return f"<table class='tex2jax_ignore mathjax_ignore'>{rows}</table>"
 

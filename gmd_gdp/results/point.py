@@ -56,7 +56,7 @@ class OperatingPoint:
         """Among the buses that are not dark; zero if all are."""
         return float(min(self.vm[self.vm > 0], default=0.0))
 
-    def shunt_settings(self, grid: Grid) -> dict[int, float]:
+    def shunt_settings(self) -> dict[int, float]:
         """For a point with free shunts: each lit bus's new `shunt_mvar`, if it has a range.
 
         Where a device shares the bus, the shunt moves first and leaves it in reserve.
@@ -65,7 +65,7 @@ class OperatingPoint:
             return {}
         return {
             bus.id: float(np.clip(bus.shunt_mvar + mvar / vm**2, *bus.shunt_range_mvar))
-            for bus, vm, mvar in zip(grid.live_buses, self.vm, self.device_mvar, strict=True)
+            for bus, vm, mvar in zip(self.grid.live_buses, self.vm, self.device_mvar, strict=True)
             if bus.shunt_range_mvar and vm
         }
 
@@ -162,6 +162,8 @@ class AcSolution(PointTables):
     mismatch_pu: float | None = None
     """The largest power imbalance at any bus."""
     message: str = ""
+    caveats: tuple[str, ...] = ()
+    """From `stress`: what was ignored or assumed and can change this answer."""
 
     @property
     def branches(self) -> "pd.DataFrame":

@@ -22,10 +22,14 @@ def gic_to_dict(grid: Grid, flows: GicFlows) -> Document:
 
 
 def stress_to_dict(
-    grid: Grid, field: Sequence[float], topology: Topology, shed_cost: float, ac: AcSolution
+    grid: Grid,
+    field: Sequence[float],
+    topology: Topology,
+    options: Mapping[str, Any],
+    ac: AcSolution,
 ) -> Document:
     answer = {**actions_to_dict(topology), "ac": ac_to_dict(ac)}
-    return document("stress", answer, grid, {"field": field}, {"shed_cost": shed_cost})
+    return document("stress", answer, grid, {"field": field}, options)
 
 
 def field_to_dict(record: "Record", storm: Storm | None) -> Document:

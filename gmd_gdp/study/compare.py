@@ -13,6 +13,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.formulation import formulations as installed_formulations
 from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.options import CHOICES, Options, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
@@ -79,7 +80,9 @@ def compare(
                 on_row(dict(row))
             if row["status"] == "interrupted":
                 break
-    return _table(rows)
+    table = _table(rows)
+    table.attrs["caveats"] = list(caveats(grid, problem.options.free_shunts))
+    return table
 
 
 def _chosen(what: str, names: Iterable[str], choices: Collection[str]) -> list[str]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import branch_names, generator_names
 from gmd_gdp.io.csv_table import write_csv
+from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.file import plan_from_dict
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.study.cluster import Outcome, run_instances
@@ -58,6 +59,11 @@ def sweep(
         if pending := tally.pending():
             run_instances(pending, tally.add, jobs=jobs, scheduler=scheduler)
     table = _table(instances, tally)
+    cases = {(i.case, i.job.options.free_shunts): i.settings["case"] for i in instances}
+    said = (
+        f"{name}: {c}" for (case, free), name in cases.items() for c in caveats(case.grid, free)
+    )
+    table.attrs["caveats"] = list(dict.fromkeys(said))
     write_csv(table, store.table_path)
     return table
 

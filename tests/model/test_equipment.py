@@ -120,7 +120,7 @@ def test_shunts_are_held_unless_freed_and_a_plan_says_which(tmp_path):
     plan = gmd.load_plan(tmp_path / "plan.json")
     for result in plan, plan.ac:
         assert result.buses.device_mvar.item() == pytest.approx(30 * 1.21, abs=1e-3)
-    assert plan.ac.point.shunt_settings(grid) == {1: pytest.approx(40, abs=1e-3)}
+    assert plan.ac.point.shunt_settings() == {1: pytest.approx(40, abs=1e-3)}
     assert gmd.stress(grid, (0, 0), plan).cost == pytest.approx(free_cost)
     assert gmd.stress(grid, (0, 0), plan, free_shunts=False).cost == pytest.approx(held_cost)
 
@@ -174,3 +174,16 @@ def test_a_stopped_unit_has_no_curve_and_no_reactive_cost():
         assert plan.off_generators == [2]
         assert [plan.objective, plan.ac.cost] == pytest.approx([1000, 1000], abs=0.1)
         assert plan.ac.point.q_mvar[1] == 0
+
+
+@pytest.mark.parametrize("driver", ["search", "monolithic"])
+@pytest.mark.parametrize(("middle_mw", "opened"), [(0, [2]), (1, [])])
+def test_a_line_in_sections_opens_as_one_and_splits_no_grid(driver, middle_mw, opened):
+    weak = {"x_pu": 0.01, "g_from_pu": 0.05}  # 5 MW lost in each section
+    sections = [link(3, 1, **weak), link(1, 2, part_of=2, **weak), link(2, 4, part_of=2, **weak)]
+    buses = [{"load_mw": middle_mw}, {}, {}, {"load_mw": 100}]
+    grid = ac_grid(buses, [link(3, 4), *sections], [{"bus": 3}])
+    plan = gmd.solve(grid, gmd.Storm(0), driver=driver, keep_connected=True, max_switches=1)
+    assert plan.status == "optimal"
+    assert plan.open_branches == opened
+    assert (plan.objective == pytest.approx(1000, abs=0.1)) == bool(opened)

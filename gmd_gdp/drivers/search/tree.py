@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gmd_gdp.drivers.search import kernel
+from gmd_gdp.grid.islands import inner_buses
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model import bounds
 from gmd_gdp.model.problem import Problem
@@ -196,6 +197,7 @@ def _ac_links(problem: Problem, listed: list[Switch], base: Topology) -> Indices
     if not problem.options.keep_connected:
         return np.zeros((0, 3), dtype=np.int64)
     node = {bus.id: index for index, bus in enumerate(problem.grid.live_buses)}
+    node |= {bus: node[end] for bus, end in inner_buses(problem.grid).items()}
     depth = {switch: index for index, switch in enumerate(listed)}
     links = np.array(
         [
