@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from gmd_gdp.assess.replay import replay as replay
     from gmd_gdp.assess.screen import screen as screen
     from gmd_gdp.assess.stress import stress as stress
+    from gmd_gdp.drivers.export import export as export
     from gmd_gdp.drivers.mitigation.mitigate import mitigate as mitigate
+    from gmd_gdp.drivers.outside import plan_from_model as plan_from_model
     from gmd_gdp.drivers.solve import build_model as build_model
     from gmd_gdp.drivers.solve import solve as solve
     from gmd_gdp.errors import InputError as InputError
@@ -38,11 +40,13 @@ _HOMES = {
     "Storm": "storm.ambiguity",
     "build_model": "drivers.solve",
     "compare": "study.compare",
+    "export": "drivers.export",
     "gic": "physics.gic",
     "load": "io.load",
     "load_plan": "results.file",
     "load_record": "storm.record",
     "performance": "study.performance",
+    "plan_from_model": "drivers.outside",
     "plot": "report.plots.draw",
     "mitigate": "drivers.mitigation.mitigate",
     "recover": "exact.recovery",

@@ -21,6 +21,7 @@ _HOMES = {
     "show": "plans",
     "compare": "studies",
     "sweep": "studies",
+    "export": "export",
     "gic": "fields",
     "stress": "fields",
     "screen": "fields",

@@ -20,10 +20,21 @@ class About(NamedTuple):
     short: str | None = None
 
 
+def without(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """For a command that has no use for some options of a group. They keep their defaults."""
+
+    def marked(function: Callable[..., Any]) -> Callable[..., Any]:
+        vars(function)["without"] = names
+        return function
+
+    return marked
+
+
 class Command(click.Command):
     def __init__(self, function: Callable[..., int | None]) -> None:
         self._function = function
-        self._declared = list(_flattened(function))
+        unused = getattr(function, "without", ())
+        self._declared = [each for each in _flattened(function) if each.name not in unused]
         super().__init__(
             function.__name__,
             callback=self._call,
@@ -34,7 +45,7 @@ class Command(click.Command):
     def _call(self, **values: Any) -> int | None:
         for name, declared in inspect.signature(self._function).parameters.items():
             if _is_group(group := declared.annotation):
-                values[name] = group(*map(values.pop, group._fields))
+                values[name] = group(**{f: values.pop(f) for f in group._fields if f in values})
         return self._function(**values)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -28,6 +28,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
     "gdp.hull": {"exact_hull_quadratic": True},
     # Pyomo's shortcut for bounds mistakes the direction of one such as 5 − x ≤ 0.
     "gdp.mbigm": {"solver": "scip_direct", "threads": 1, "reduce_bound_constraints": False},
+    "gdp.cuttingplane": {"solver": "gmd.ipopt"},
 }
 """Defaults in place of those of Pyomo's that fail on this model, or need another solver."""
 _PREPARES_ONLY = "gdp.bound_pretransformation"
