@@ -39,6 +39,8 @@ def _shunts(grid: Grid, free: bool) -> Iterator[str]:
         if bus.has_switched_shunt
     ]
     if not room:
+        if free:
+            yield "The case has no switched shunt that can move, so freeing them changes nothing."
         return
     down, up = (abs(sum(side)) for side in zip(*room, strict=True))
     moves = f"move by {up:,.1f} Mvar up or {down:,.1f} Mvar down"

@@ -24,6 +24,7 @@ def solved(x_pu=0.1, degrees=5.0, digits=12, kind="line", **far):
 
 def test_a_balanced_or_an_unsolved_case_has_none():
     assert caveats(solved(), False) == caveats(gmd.load("epri21"), False) == ()
+    assert "no switched shunt that can move" in caveats(solved(), True)[0]
 
 
 @pytest.mark.parametrize(
