@@ -1,6 +1,7 @@
 """Formulations that a notebook or script registers itself, sent to workers by value."""
 
 import dis
+import io
 import pickle
 import re
 import sys
@@ -8,14 +9,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.metadata import entry_points
+from pkgutil import resolve_name
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
+import cloudpickle
 from pyomo.core import TransformationFactory
+from pyomo.opt import SolverFactory
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.model.formulation import GROUP, PREFIX, register_formulations
 from gmd_gdp.study.failure import reason_of
+
+_FACTORIES = {"TransformationFactory": TransformationFactory, "SolverFactory": SolverFactory}
 
 
 class OwnFormulation(NamedTuple):
@@ -58,16 +64,25 @@ def registered(formulations: Iterable[OwnFormulation]) -> Iterator[None]:
                 factory.register(name, before[name][1])(before[name][0])
 
 
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Pyomo's factories must be the worker's own, and not copies of ours."""
+
+    def reducer_override(self, thing: object) -> Any:
+        for name, factory in _FACTORIES.items():
+            if thing is factory:
+                return resolve_name, (f"pyomo.environ:{name}",)
+        return super().reducer_override(thing)
+
+
 def _by_value(name: str, plugin: type) -> bytes:
     """A worker may not be able to import the file that holds it."""
-    import cloudpickle
-
     module = sys.modules.get(plugin.__module__)
     is_new = module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
     if is_new:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(plugin))
+        _Pickler(data := io.BytesIO()).dump(plugin)
+        return data.getvalue()
     except Exception as error:  # it may hold anything
         raise InputError(
             f"The formulation {name} cannot be sent to a worker ({reason_of(error)}). Let it make "
