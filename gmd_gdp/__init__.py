@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from gmd_gdp.exact.recovery import recover as recover
     from gmd_gdp.grid.grid import Grid as Grid
     from gmd_gdp.io.load import load as load
-    from gmd_gdp.io.toml_case import save_case as save_case
     from gmd_gdp.physics.gic import gic as gic
     from gmd_gdp.report.plots.draw import plot as plot
+    from gmd_gdp.results.case_file import save_case as save_case
     from gmd_gdp.results.file import load_plan as load_plan
     from gmd_gdp.results.plan import Plan as Plan
     from gmd_gdp.storm.ambiguity import Storm as Storm
@@ -51,7 +51,7 @@ _HOMES = {
     "mitigate": "drivers.mitigation.mitigate",
     "recover": "exact.recovery",
     "replay": "assess.replay",
-    "save_case": "io.toml_case",
+    "save_case": "results.case_file",
     "screen": "assess.screen",
     "solve": "drivers.solve",
     "stress": "assess.stress",

@@ -7,7 +7,7 @@ from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.options import CASE_HELP, Case, Reading
 from gmd_gdp.cli.output import Plot, Voice, draw, require_free, require_plottable
 from gmd_gdp.errors import InputError
-from gmd_gdp.report.blocks import Report
+from gmd_gdp.report.blocks import Notes, Report
 
 
 def check(
@@ -55,24 +55,36 @@ def _machine() -> Report:
 def convert(
     *,
     case: Case,
-    file: Annotated[str, About(ARGUMENTS, "FILE.toml", "The case to write.")],
+    file: Annotated[str, About(ARGUMENTS, "FILE", "The case to write: .toml, .raw or .m.")],
     reading: Reading,
+    plan: Annotated[
+        str | None, About("Case", "FILE.json", "Write this plan's switches, dispatch and voltages.")
+    ] = None,
     voice: Voice,
 ) -> None:
-    """Write any case in our own TOML format.
+    """Write a plan into a copy of your case, or any case as TOML.
+
+    A .raw or .m case keeps every other byte, and its .gic file is written beside it.
 
     \b
     Examples:
       gmd-gdp convert epri21 my-grid.toml
       gmd-gdp convert grid.raw grid.toml --gic grid.gic --costs costs.csv
+      gmd-gdp convert grid.raw after.raw --gic grid.gic --plan plan.json
     """
-    from gmd_gdp.report.case import assumptions, size_text
+    from gmd_gdp.report.case import assumptions, size_text, switched
+    from gmd_gdp.results.case_file import PATCHED, write_case
 
     voice.begin()
-    if not file.lower().endswith(".toml"):
-        raise InputError(f"{file}: a case is written as TOML. Give a name that ends in .toml.")
-    require_free([file], reading.files(case))
+    if not file.lower().endswith((".toml", *PATCHED)):
+        raise InputError(f"{file}: this names no kind of case. End it in .toml, .raw or .m.")
+    require_free([file], [*reading.files(case), plan])
     grid = reading.load(case)
-    gmd_gdp.save_case(grid, file)
-    summary = f"Wrote {file}: {size_text(grid)}"
-    voice.show(Report(summary, [summary, *assumptions(grid)]))
+    saved = None if plan is None else gmd_gdp.load_plan(plan)
+    paths, notes = write_case(grid, file, saved)
+    summary = (
+        f"Wrote {' and '.join(paths)}: {switched(saved.topology) if saved else size_text(grid)}"
+    )
+    is_copy = file.lower().endswith(PATCHED)
+    read = [] if is_copy else assumptions(grid)
+    voice.show(Report(summary, [summary, Notes("Before you run it", notes), *read]))

@@ -7,6 +7,16 @@ from functools import cached_property
 from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, GroundPath, Substation
 
 
+@dataclass(frozen=True)
+class CaseFiles:
+    """The arguments of `load`, with absolute paths."""
+
+    case: str
+    gic: str | None = None
+    costs: str | None = None
+    ynyn_as_auto: bool = False
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Inventory:
     name: str = ""
@@ -23,6 +33,8 @@ class Inventory:
     """What the reader assumed or ignored."""
     caveats: tuple[str, ...] = field(default=(), compare=False)
     """What it assumed or ignored that can change an answer. Every result shows these."""
+    files: CaseFiles | None = field(default=None, compare=False, metadata={"saved": False})
+    """What it was loaded from, for a plan to be written into. No saved file holds these paths."""
 
     @cached_property
     def _bus(self) -> dict[int, Bus]:

@@ -46,7 +46,7 @@ def switches_labelled(frame: "pd.DataFrame", grid: "Grid", kinds: Iterable[str])
 
     known: dict[str, Any] = {kind: labels(grid, kind) for kind in ("branch", "generator")}
     pairs = zip(kinds, frame["id"], strict=True)
-    rows = [known[kind][id_] if kind in known else {} for kind, id_ in pairs]
+    rows: list[dict[str, Any]] = [known[kind][id_] if kind in known else {} for kind, id_ in pairs]
     absent = [name for name in LABELS["branch"] + LABELS["generator"] if name not in frame]
     added = pd.DataFrame(rows, frame.index, absent, dtype=object)
     whole = {name: "Int64" for name in ("from_bus", "to_bus", "bus") if name in added}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.inventory import CaseFiles
 
 BUILT_IN_CASES = ("b4gic", "epri21", "horton21")
 
@@ -26,11 +27,17 @@ def load(
     if ynyn_as_auto and gic is None:
         raise InputError("Reading YNyn units as autotransformers needs a .gic file. Add --gic.")
     grid, priced = _read(case, gic, ynyn_as_auto)
-    if priced and costs is None:
-        return grid
-    from gmd_gdp.io.costs import with_costs
+    if not priced or costs is not None:
+        from gmd_gdp.io.costs import with_costs
 
-    return with_costs(grid, costs, priced=priced)
+        grid = with_costs(grid, costs, priced=priced)
+    if Path(case).suffix:
+        dc, prices = (None if file is None else str(Path(file).absolute()) for file in (gic, costs))
+        # Nobody else has this grid yet, and `replace` would validate it once more.
+        object.__setattr__(
+            grid, "files", CaseFiles(str(Path(case).absolute()), dc, prices, ynyn_as_auto)
+        )
+    return grid
 
 
 def _read(case: File, gic: File | None, ynyn_as_auto: bool) -> tuple[Grid, bool]:

@@ -7,7 +7,7 @@ number is the text "inf" or "-inf".
 import math
 import reprlib
 from collections.abc import Callable, Collection
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from numbers import Integral, Real
 from types import UnionType
@@ -18,6 +18,11 @@ from gmd_gdp.errors import InputError
 Reader = Callable[[Any], Any]
 
 
+@cache
+def saved_fields(record: Any) -> list[Field[Any]]:
+    return [field for field in fields(record) if field.metadata.get("saved", True)]
+
+
 def to_plain(value: Any) -> Any:
     if isinstance(value, str | bool):
         return value
@@ -26,7 +31,7 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, int | Integral):
         return int(value)
     if is_dataclass(value):
-        pairs = ((field, getattr(value, field.name)) for field in fields(value))
+        pairs = ((field, getattr(value, field.name)) for field in saved_fields(value.__class__))
         return {field.name: to_plain(item) for field, item in pairs if item != field.default}
     if isinstance(value, tuple | list):
         return [to_plain(item) for item in value]
@@ -51,7 +56,8 @@ def reader(hint: Any) -> Reader:
 @cache
 def arguments_reader(record: Any) -> Reader:
     """The function that turns a table into the keyword arguments of this dataclass."""
-    readers = {name: reader(hint) for name, hint in get_type_hints(record).items()}
+    hints = get_type_hints(record)
+    readers = {field.name: reader(hints[field.name]) for field in saved_fields(record)}
     required = [field.name for field in fields(record) if field.default is MISSING]
 
     def read(table: Any) -> dict[str, Any]:

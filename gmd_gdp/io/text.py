@@ -17,10 +17,10 @@ _GZIP_MARK = b"\x1f\x8b"
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
 _WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
@@ -98,19 +98,30 @@ def _too_large(path: str | PathLike[str], what: str) -> InputError:
 
 
 def _decode(content: bytes) -> str:
+    try:
+        return content.decode(encoding_of(content))
+    except UnicodeDecodeError:
+        if encoding_of(content) != "utf-8" or content.startswith(codecs.BOM_UTF8):
+            raise
+        return as_shown(content.decode("utf-8", "surrogateescape"))
+
+
+def encoding_of(content: bytes) -> str:
+    """One that keeps a byte-order mark as a character."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding)
+            return encoding
     # Without a mark, UTF-16 shows in the zero byte of each ASCII character.
     head = content[:1024]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
-            return content.decode(encoding)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Byte by byte, as a UTF-8 file may have been edited in Windows-1252.
-        return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+            return encoding
+    return "utf-8"
+
+
+def as_shown(escaped: str) -> str:
+    """Each byte that is not UTF-8 as Windows-1252, in which the file may have been edited."""
+    return escaped if escaped.isascii() else escaped.translate(_WINDOWS_1252)
 
 
 def parse_number(text: str) -> float:

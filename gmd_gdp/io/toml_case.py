@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Callable
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from gmd_gdp.grid.faults import Fault, GridError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.validation import require_bus_count
 from gmd_gdp.io.files import write_atomically
-from gmd_gdp.io.records import arguments_reader, reader, require_known_keys, to_plain
+from gmd_gdp.io.records import arguments_reader, reader, require_known_keys, saved_fields, to_plain
 from gmd_gdp.io.toml_syntax import parse_toml
 
 FORMAT = 1
@@ -66,7 +65,7 @@ def _located(data: Any, place: Callable[[Fault], str]) -> Grid:
 
 def _grid(data: Any) -> Grid:
     _require_format(data)
-    require_known_keys(data, ["format", "defaults", *(field.name for field in fields(Grid))])
+    require_known_keys(data, ["format", "defaults", *(field.name for field in saved_fields(Grid))])
     header = {key: value for key, value in data.items() if key not in ("format", "defaults")}
     arguments = arguments_reader(Grid)(header | {table: [] for table in _TABLES})
     defaults = _defaults(data)

@@ -1,9 +1,15 @@
 """A plan's switches on a grid that need not be the one it was made for."""
 
+from typing import Any
+
 from gmd_gdp.errors import InputError
+from gmd_gdp.grid.differences import described
+from gmd_gdp.grid.faults import fault_list
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.plan import Plan
+
+_NOUNS = {"branch": "branch", "generator": "generator", "blocker": "substation"}
 
 
 def topology_for(grid: Grid, plan: Plan) -> Topology:
@@ -12,21 +18,31 @@ def topology_for(grid: Grid, plan: Plan) -> Topology:
         raise InputError(f"{plan!r} is no Plan. Read a saved one with gmd_gdp.load_plan(...).")
     if plan.objective is None:
         raise InputError(
-            f"The plan has nothing to test: its solve ended '{plan.status}' with none."
+            f"The plan has nothing to apply: its solve ended '{plan.status}' with none."
         )
-    here, there = _places(grid), _places(plan.grid)
-    for switch in sorted(plan.topology.actions):
-        if switch not in here or here[switch] != there.get(switch):
-            raise InputError(
-                f"The plan was made for {plan.grid.name or 'another grid'}, whose {switch.kind} "
-                f"{switch.id} is not that of {grid.name or 'this grid'}. Use the plan's own case."
-            )
+    here, there = _equipment(grid), _equipment(plan.grid)
+    found = [
+        f"its {described(_NOUNS[switch.kind], there[switch])} is "
+        + (f"{described(_NOUNS[switch.kind], here[switch])} here" if switch in here else "not here")
+        for switch in sorted(plan.topology.actions)
+        if switch not in here or _place(here[switch]) != _place(there[switch])
+    ]
+    if found:
+        raise InputError(
+            f"The plan was made for {plan.grid.name or 'another grid'}, and does not fit "
+            f"{grid.name or 'this grid'}: {fault_list(found)}\nUse the plan's own case."
+        )
     return plan.topology
 
 
-def _places(grid: Grid) -> dict[tuple[str, int], set[int]]:
-    return (
-        {("branch", branch.id): {branch.from_bus, branch.to_bus} for branch in grid.branches}
-        | {("generator", unit.id): {unit.bus} for unit in grid.generators}
-        | {("blocker", site.id): {site.id} for site in grid.substations}
-    )
+def _equipment(grid: Grid) -> dict[tuple[str, int], Any]:
+    tables: dict[str, Any] = {
+        "branch": grid.branches,
+        "generator": grid.generators,
+        "blocker": grid.substations,
+    }
+    return {(kind, item.id): item for kind, items in tables.items() for item in items}
+
+
+def _place(item: Any) -> set[int | None]:
+    return {getattr(item, end, None) for end in ("bus", "from_bus", "to_bus")}

@@ -59,10 +59,9 @@ class Demand:
         drawn = self._at[self._connect(record, "switched shunt", mvar < 0)]
         drawn.admittance -= 1j * mvar
         self.source.note("Switched shunts stay at their stored setting", "shunt", live)
-        if live and record.integer("MODSW", 1):  # 0 is locked
-            blocks = _blocks_mvar(record, with_status=self.raw.version >= 35)
-            drawn.less_mvar += max(0.0, mvar - sum(block for block in blocks if block < 0))
-            drawn.more_mvar += max(0.0, sum(block for block in blocks if block > 0) - mvar)
+        less_mvar, more_mvar = shunt_room(self.raw, record)
+        drawn.less_mvar += less_mvar
+        drawn.more_mvar += more_mvar
 
     def add_induction_machine(self, record: Record) -> None:
         live = record.flag("STAT")
@@ -92,6 +91,15 @@ class Demand:
             shunt_mvar=mvar,
             shunt_range_mvar=(mvar - drawn.less_mvar, mvar + drawn.more_mvar) if moves else None,
         )
+
+
+def shunt_room(raw: RawFile, shunt: Record) -> tuple[float, float]:
+    """The Mvar by which a switched shunt's setting can fall, and can rise."""
+    if not (shunt.flag("STAT") and shunt.integer("MODSW", 1)):  # 0 is locked
+        return 0.0, 0.0
+    mvar, blocks = shunt.number("BINIT", 0.0), _blocks_mvar(shunt, with_status=raw.version >= 35)
+    least, most = sum(b for b in blocks if b < 0), sum(b for b in blocks if b > 0)
+    return max(0.0, mvar - least), max(0.0, most - mvar)
 
 
 def _blocks_mvar(shunt: Record, *, with_status: bool) -> list[float]:

@@ -22,7 +22,7 @@ _COMMENT_MARKS = ("@!", "/", "!", "#", "%")
 _END_LABEL = re.compile(
     "end of (bus|load|fixed shunt|generator|branch|transformer|switched shunt) data", re.IGNORECASE
 )
-_FIELD = re.compile(
+FIELD = re.compile(
     r"""\s*+(
         '[^']*+(?:(?<=\w)'(?=\w)[^']*+)*+'  # text, perhaps with an apostrophe within a word
       | "[^"]*+"
@@ -84,7 +84,7 @@ class Source(Remarks):
         """The next record, which must be there."""
         if self.at_end():
             raise self.truncated(within)
-        fields = _FIELD.findall(self._lines[self._next].strip())
+        fields = FIELD.findall(self._lines[self._next].strip())
         self._next += 1
         last = fields[-1]
         if last.startswith("/"):
