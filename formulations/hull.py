@@ -1,9 +1,9 @@
 """The convex hull of each disjunction, with exact cones for its quadratic constraints."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from typing import Any
 
+from gmd_gdp_formulations.nesting import outermost_disjunctions, relax_nested
 from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
 from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.core import (
@@ -16,7 +16,7 @@ from pyomo.core import (
 )
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import ExpressionReplacementVisitor, identify_variables
-from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp import Disjunct
 from pyomo.gdp.plugins.hull import Hull_Reformulation
 
 
@@ -25,8 +25,10 @@ class Hull(Transformation):
     """`targets` are blocks or disjunctions."""
 
     def _apply_to(self, model: Any, targets: Any = None) -> None:
-        origins = {}
-        for disjunction in _outermost_disjunctions(targets or [model]):
+        origins, outer = {}, list(outermost_disjunctions(targets or [model]))
+        # Pyomo's cone has a variable with no bound, so it cannot go through a second hull.
+        relax_nested(model, outer, _is_nonlinear)
+        for disjunction in outer:
             rows = {side: _rows(side) for side in disjunction.disjuncts if side.active}
             # Any other function may be undefined at zero, and Pyomo would shift its variables.
             if all(_is_polynomial(row) for own in rows.values() for row in own):
@@ -37,18 +39,9 @@ class Hull(Transformation):
         )
 
 
-def _outermost_disjunctions(targets: Iterable[Any]) -> Iterator[Any]:
-    for target in targets:
-        for part in target.values() if target.is_indexed() else [target]:
-            if part.ctype is Block:
-                yield from part.component_data_objects(Disjunction, active=True)
-            elif part.ctype is Disjunction and part.active and not _is_nested(part):
-                yield part
-
-
-def _is_nested(part: Any) -> bool:
-    parent = part.parent_block()
-    return parent is not None and (parent.ctype is Disjunct or _is_nested(parent))
+def _is_nonlinear(disjunction: Any) -> bool:
+    rows = (row for side in disjunction.disjuncts for row in _rows(side))
+    return any(row.body.polynomial_degree() not in (0, 1) for row in rows)
 
 
 def _spare_copies(rows: dict[Any, list[Any]]) -> None:

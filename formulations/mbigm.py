@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gmd_gdp_formulations.nesting import outermost_disjunctions, relax_nested
 from pyomo.core import Transformation, TransformationFactory
 from pyomo.gdp.plugins.multiple_bigm import MultipleBigMTransformation
 
@@ -11,6 +12,7 @@ class MultipleBigM(Transformation):
     def _apply_to(self, model: Any, targets: Any = None) -> None:
         from pyomo.environ import SolverFactory
 
+        relax_nested(model, outermost_disjunctions(targets or [model]))
         MultipleBigMTransformation().apply_to(
             model,
             targets=targets,

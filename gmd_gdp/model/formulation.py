@@ -18,7 +18,7 @@ from pyomo.gdp import Disjunction, GDP_Error
 
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.logic import linearise_simple_logic
+from gmd_gdp.model.logic import linearise_simple_logic, tie_nested_disjuncts
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +78,8 @@ def reformulate(model: Term, formulation: str, target: Term = None) -> None:
     """Transform the model in place, or only one block that was added since."""
     block = model if target is None else target
     linearise_simple_logic(block)
+    if hasattr(model, "sealed"):
+        tie_nested_disjuncts(block)
     for name, options in _steps(formulation):
         transformation = _transformation(name)
         if not name.startswith(PYOMO_PREFIX) or "targets" in getattr(transformation, "CONFIG", ()):

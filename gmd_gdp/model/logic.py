@@ -1,7 +1,8 @@
-"""Logical constraints as linear rows, where one row is enough."""
+"""Logic between disjuncts as linear rows, which every formulation reads alike."""
 
 from pyomo.core import LogicalConstraint
 from pyomo.core.expr import logical_expr
+from pyomo.gdp import Disjunct
 
 from gmd_gdp.model.equations import Term
 from gmd_gdp.model.switching import require
@@ -18,6 +19,16 @@ def linearise_simple_logic(block: Term) -> None:
     for container in list(block.component_objects(LogicalConstraint, active=True)):
         if not any(logic.active for logic in container.values()):
             container.deactivate()
+
+
+def tie_nested_disjuncts(block: Term) -> None:
+    """One holds only if its parent does. Pyomo's Big-M says so, and its hull leaves that open."""
+    parents = list(block.component_data_objects(Disjunct, active=True))
+    for parent in parents:
+        for child in parent.component_data_objects(Disjunct, active=True):
+            relation = child.binary_indicator_var <= parent.binary_indicator_var
+            require(block, "needs_its_parent", relation)
+            parents.append(child)
 
 
 def _as_inequality(logic: Term) -> Term:
