@@ -15,8 +15,7 @@ from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.physics.ac import Complex
 from gmd_gdp.results.point import Array, OperatingPoint, by_bus
 from gmd_gdp.results.verification import Verifier
-from gmd_gdp.solvers.derivatives import Index
-from gmd_gdp.solvers.ipopt import CompiledNlp, IpoptOptions, Multipliers, NlpResult
+from gmd_gdp.solvers.ipopt import CompiledNlp, Index, IpoptOptions, Multipliers, NlpResult
 
 log = logging.getLogger(__name__)
 
@@ -38,16 +37,19 @@ _COLD: IpoptOptions = {
     "min_refinement_steps": 0,
     "mumps_mem_percent": 100,
 }
-_WARM_ITERATIONS = 100
+WARM: IpoptOptions = {
+    **_COLD,
+    **{f"warm_start_{kind}_push": 1e-2 for kind in ("bound", "slack_bound", "mult_bound")},
+    "mu_strategy": "adaptive",  # Mehrotra's rule suits the barrier to how much has changed
+    "mu_oracle": "probing",
+    "corrector_type": "affine",
+    "max_iter": 100,
+    "fast_step_computation": "yes",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
+}
 _LAST_RESORT: IpoptOptions = {**_COLD, "mu_strategy": "adaptive", "max_iter": 1000}
-
-
-def _warm(iterate: NlpResult) -> IpoptOptions:
-    """One switch disturbs about 1/n of the cost, and the barrier spreads that over n variables."""
-    barrier = min(max(abs(iterate.objective) / len(iterate.x) ** 2, 1e-6), 1e-2)
-    kinds = "bound", "slack_bound", "mult_bound"
-    pushes = {f"warm_start_{kind}_push": min(10 * barrier, 1e-2) for kind in kinds}
-    return {**_COLD, **pushes, "mu_init": barrier, "max_iter": _WARM_ITERATIONS}
 
 
 class NoPointError(Exception):
@@ -87,6 +89,7 @@ class LocalAc:
         self._limits = self.nlp.places(row for rows in limits for row in rows.values())
         self._ever_broken = np.zeros(len(self._limits), dtype=bool)
         self._topology: Topology | None = None
+        self._idle: exact.Idle | None = None
 
     def solve(
         self,
@@ -114,13 +117,20 @@ class LocalAc:
     def _set_topology(self, topology: Topology) -> None:
         if topology == self._topology:
             return
-        self._topology = None  # Ctrl-C may leave the model half set
-        island = self._network.islands(self._network.closed(topology))
+        network, before = self._network, self._idle
+        self._topology = self._idle = None  # Ctrl-C may leave the model half set
+        closed, dark = network.closed(topology), network.dark(topology)
+        island = network.islands(closed)
         first = self._preferred[np.unique(island[self._preferred], return_index=True)[1]]
-        references = {self._grid.live_buses[place].id for place in first}
-        dark = {self._grid.live_buses[i].id for i in np.flatnonzero(self._network.dark(topology))}
-        exact.set_topology(self.model, self._grid, topology, references, dark)
-        self._topology, self._reference_of = topology, first[island]
+        grid, unlit = self._grid, np.flatnonzero(dark)
+        idle = exact.Idle(
+            {grid.live_branches[e].id for e in np.flatnonzero(~closed | dark[network.from_bus])},
+            {grid.live_generators[k].id for k in np.flatnonzero(~network.running(topology))},
+            {grid.live_buses[i].id for i in (*first, *unlit)},
+            {grid.live_buses[i].id for i in unlit},
+        )
+        exact.set_topology(self.model, grid, idle, before)
+        self._topology, self._idle, self._reference_of = topology, idle, first[island]
 
     def _run(self, start: _Start, deadline: float | None) -> NlpResult:
         """Solve without the limits that are far away, and again if the answer breaks one."""
@@ -175,7 +185,7 @@ class LocalAc:
     def _starts(self, start: OperatingPoint | None, iterate: NlpResult | None) -> Iterator[_Start]:
         if iterate is not None:
             far = self._far_limits(iterate)
-            yield _Start("an earlier optimum", iterate.x, _warm(iterate), iterate.multipliers, far)
+            yield _Start("an earlier optimum", iterate.x, WARM, iterate.multipliers, far)
         flat, base_mva = self._flat(), self._grid.base_mva
         if start is not None:
             given = self._put(

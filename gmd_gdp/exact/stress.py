@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gmd_gdp.exact.local_ac import LocalAc, LocalOptimum, NoPointError
+from gmd_gdp.exact.local_ac import LocalAc, NoPointError
 from gmd_gdp.exact.losses import Losses
 from gmd_gdp.exact.switch_prices import switch_prices
 from gmd_gdp.grid.grid import Grid
@@ -32,7 +32,6 @@ class StressSolver:
         self._verifier = Verifier(grid, options.free_shunts)
         self._local = LocalAc(self._verifier, stress_model(grid, options))
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
-        self._last: tuple[Topology, LocalOptimum] | None = None
         self.losses = lru_cache(_KEPT_TOPOLOGIES)(lambda topology: Losses(self._stormy, topology))
         """A topology's GIC, which serves every field."""
 
@@ -55,7 +54,7 @@ class StressSolver:
         names it.
         """
         grid, options, model = self._calm.grid, self._calm.options, self._local.model
-        self._last, loss_pu, overload = None, np.zeros(len(model.v)), None
+        loss_pu, overload = np.zeros(len(model.v)), None
         if any(field):
             losses = self.losses(topology)
             loss_pu = losses.mvar(np.array([field]))[0] / grid.base_mva
@@ -66,7 +65,7 @@ class StressSolver:
             optimum = self._local.solve(topology, start, iterate, deadline)
         except NoPointError as error:
             return AcSolution(status="failed", message=str(error))
-        self._last, self._iterates[optimum.point] = (topology, optimum), optimum.iterate
+        self._iterates[optimum.point] = optimum.iterate
         return AcSolution(
             status="verified",
             costs=point_costs(grid, options, topology, optimum.point),
@@ -76,26 +75,18 @@ class StressSolver:
             message=overload or "",
         )
 
-    @property
-    def loss_prices(self) -> Array | None:
-        """For the last solve, $/h for one more Mvar of loss at 1 p.u., by bus of `live_buses`.
+    def loss_prices_at(self, point: OperatingPoint) -> Array:
+        """At a point of this solver, $/h for one more Mvar of loss at 1 p.u., by `live_buses`.
 
-        A price is negative where the loss absorbs a surplus. None if the solve failed.
+        A price is negative where the loss absorbs a surplus.
         """
-        if self._last is None:
-            return None
-        optimum = self._last[1]
-        per_pu = self._local.bus_prices(optimum.iterate).imag
-        return np.asarray(per_pu * optimum.point.vm / self._calm.grid.base_mva)
+        per_pu = self._local.bus_prices(self._iterates[point]).imag
+        return np.asarray(per_pu * point.vm / self._calm.grid.base_mva)
 
-    @property
-    def switch_prices(self) -> dict[Switch, float]:
-        """For the last solve, the first-order change in $/h from flipping each switch alone.
+    def switch_prices_at(self, topology: Topology, point: OperatingPoint) -> dict[Switch, float]:
+        """At a point of this solver, the first-order change in $/h from flipping each switch.
 
-        GIC losses are taken as unchanged: `loss_prices` values their change.
+        GIC losses are taken as unchanged: `loss_prices_at` values their change.
         """
-        if self._last is None:
-            return {}
-        topology, optimum = self._last
-        prices = self._local.bus_prices(optimum.iterate)
-        return switch_prices(self._calm, self._verifier.network, topology, optimum.point, prices)
+        prices = self._local.bus_prices(self._iterates[point])
+        return switch_prices(self._calm, self._verifier.network, topology, point, prices)

@@ -7,7 +7,7 @@ at 1 p.u. are mutable parameters, and one model serves every topology of a grid.
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
@@ -25,7 +25,6 @@ from pyomo.core import (
 
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import equations
 from gmd_gdp.model.devices import add_devices
 from gmd_gdp.model.equations import DOLLARS, Flows, Term
@@ -199,35 +198,41 @@ def _second_stage(m: Any, storm: Storm, options: Options, buses: Sequence[int], 
     return price * m.expected
 
 
-def set_topology(
-    m: Any, grid: Grid, topology: Topology, references: set[int], dark: set[int]
-) -> None:
-    """Operate the switches, and hold the angle of one reference bus in each island at zero.
+class Idle(NamedTuple):
+    """The ids of what a topology takes out of the problem."""
 
-    The `dark` buses, with their branches, leave the problem; only their lost load remains.
-    """
-    opened, stopped = set(topology.open_branches), set(topology.off_generators)
-    stopped |= {unit.id for unit in grid.live_generators if unit.bus in dark}
-    for branch in grid.live_branches:
-        m.closed[branch.id].value = float(
-            branch.switch not in opened and branch.from_bus not in dark
-        )
-    for limits in m.thermal_from, m.thermal_to, m.angle_limit:
-        for e, row in limits.items():
-            _enforce(row, m.closed[e].value)
-    for k, running in m.running.items():
-        running.value = float(k not in stopped)
-    for dispatch in m.p, m.q:
-        for k, x in dispatch.items():
-            _zero(x, k in stopped)
-    for (k, _), x in m.fuel.items():
-        _zero(x, k in stopped)
-    for (k, _), row in m.while_running.items():
-        _enforce(row, k not in stopped)
-    for i, angle in m.angle.items():
-        _zero(angle, i in references or i in dark)
-        if m.v[i].fixed != (i in dark):
-            _set_dark(m, grid, i, i in dark)
+    branches: set[int]
+    """Open or dark."""
+    generators: set[int]
+    angles: set[int]
+    """The buses whose angle is held at zero: a reference in each island, and the dark ones."""
+    dark: set[int]
+    """Of these buses only the lost load remains."""
+
+
+def set_topology(m: Any, grid: Grid, idle: Idle, before: Idle | None) -> None:
+    """Operate the switches. With the setting `before` known, only what differs is touched."""
+    branches, units, angles, buses = (
+        (m.closed, m.running, m.v, m.v) if before is None else map(set.__xor__, idle, before)
+    )
+    for e in branches:
+        m.closed[e].value = float(e not in idle.branches)
+        for limits in m.thermal_from, m.thermal_to, m.angle_limit:
+            if e in limits:
+                _enforce(limits[e], e not in idle.branches)
+    for k in units:
+        m.running[k].value = float(k not in idle.generators)
+        for dispatch in m.p, m.q:
+            _zero(dispatch[k], k in idle.generators)
+    if units:
+        for (k, _), x in m.fuel.items():
+            _zero(x, k in idle.generators)
+        for (k, _), row in m.while_running.items():
+            _enforce(row, k not in idle.generators)
+    for i in angles:
+        _zero(m.angle[i], i in idle.angles)
+    for i in buses:
+        _set_dark(m, grid, i, i in idle.dark)
     if len(m.p_tie):
         _set_ties(m, grid)
 

@@ -17,6 +17,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 
 Complex = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
 
 VOLTAGE_POWER = {"converter": 0, "statcom": 1}
 """The power of the voltage with which a device's Mvar limits scale."""
@@ -49,6 +50,7 @@ class AcNetwork:
     def __init__(self, grid: Grid) -> None:
         buses, branches = grid.live_buses, grid.live_branches
         self.grid = grid
+        self._last: tuple[Topology, tuple[Mask, Mask, Mask]] | None = None
         self.position = {bus.id: place for place, bus in enumerate(buses)}
         self.from_bus = np.array([self.position[b.from_bus] for b in branches], dtype=np.int64)
         self.to_bus = np.array([self.position[b.to_bus] for b in branches], dtype=np.int64)
@@ -72,21 +74,30 @@ class AcNetwork:
             self._loads[0, place] -= device.p_mw / grid.base_mva
             self._loads[VOLTAGE_POWER[device.kind], place] -= 1j * held / grid.base_mva
 
-    def closed(self, topology: Topology) -> NDArray[np.bool_]:
-        return ~np.isin(self._switch, topology.open_branches)
+    def closed(self, topology: Topology) -> Mask:
+        return self._state(topology)[0]
 
-    def running(self, topology: Topology) -> NDArray[np.bool_]:
+    def running(self, topology: Topology) -> Mask:
         """The units that are not stopped. A dispatchable load on a dark bus cannot run."""
-        stopped = np.isin(self._unit_ids, topology.off_generators)
-        return ~(stopped | self.dark(topology)[self.unit_bus])
+        return self._state(topology)[1]
 
-    def dark(self, topology: Topology) -> NDArray[np.bool_]:
+    def dark(self, topology: Topology) -> Mask:
         """The buses of the islands in which no generator runs."""
-        island = self.islands(self.closed(topology))
-        fed = [self.position[bus] for bus in self.grid.source_buses(topology.off_generators)]
-        return ~np.isin(island, island[fed])
+        return self._state(topology)[2]
 
-    def islands(self, joined: NDArray[np.bool_]) -> NDArray[np.int32]:
+    def _state(self, topology: Topology) -> tuple[Mask, Mask, Mask]:
+        """The last topology's is kept: a solve and its check ask for it several times."""
+        last = self._last
+        if last is None or last[0] != topology:
+            closed = ~np.isin(self._switch, topology.open_branches)
+            island = self.islands(closed)
+            fed = [self.position[bus] for bus in self.grid.source_buses(topology.off_generators)]
+            dark = ~np.isin(island, island[fed])
+            stopped = np.isin(self._unit_ids, topology.off_generators) | dark[self.unit_bus]
+            self._last = last = topology, (closed, ~stopped, dark)
+        return last[1]
+
+    def islands(self, joined: Mask) -> NDArray[np.int32]:
         """For each bus, the number of the island that these branches put it in."""
         ends, count = (self.from_bus[joined], self.to_bus[joined]), len(self.position)
         links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(count, count))
@@ -156,7 +167,7 @@ class AcNetwork:
             to_pu[ties] -= carried
         return AcFlow(from_pu, to_pu, mismatch, ties * np.abs(behind_tap - v_to))
 
-    def _through_ties(self, ties: NDArray[np.bool_], surplus: Complex) -> tuple[Complex, Complex]:
+    def _through_ties(self, ties: Mask, surplus: Complex) -> tuple[Complex, Complex]:
         """The least flows that gather each merged bus's surplus at its first bus, and the rest."""
         count, buses = int(ties.sum()), len(surplus)
         ends = np.concatenate([self.from_bus[ties], self.to_bus[ties]])

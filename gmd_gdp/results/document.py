@@ -24,7 +24,7 @@ FORMAT = 1
 _DISTRIBUTIONS = (
     "gmd-gdp",
     *("pyomo", "numpy", "scipy", "numba"),
-    *("clarabel", "pyscipopt", "gurobipy", "highspy", "cyipopt", "cyipopt-wheels"),
+    *("clarabel", "pyscipopt", "gurobipy", "highspy", "casadi"),
 )
 _encode = json.JSONEncoder(allow_nan=False).encode
 

@@ -1,9 +1,10 @@
 """Which solvers work here. Each is given a tiny problem, since an import proves little."""
 
+import re
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import metadata
-from types import SimpleNamespace
+from pathlib import Path
 
 TRIAL_LICENCE_VARIABLES = 200
 """What the licence inside gurobipy's wheel allows once any term is quadratic."""
@@ -73,17 +74,19 @@ def _gurobi() -> tuple[float, str, str]:
 
 
 def _ipopt() -> tuple[float, str, str]:
-    import cyipopt
+    import casadi
 
-    line = SimpleNamespace(objective=lambda x: x[0], gradient=lambda x: [1.0])
-    problem = cyipopt.Problem(n=1, m=0, problem_obj=line, lb=[1.0], ub=[2.0])
-    problem.add_option("sb", "yes")
-    problem.add_option("print_level", 0)
-    try:
-        build = f"cyipopt-wheels {metadata.version('cyipopt-wheels')}, an unofficial build"
-    except metadata.PackageNotFoundError:
-        build = f"cyipopt {cyipopt.__version__}"
-    return problem.solve([1.5])[0][0], ".".join(map(str, cyipopt.IPOPT_VERSION)), build
+    x = casadi.SX.sym("x")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        log = Path(folder) / "ipopt.txt"  # the only place where Ipopt gives its version
+        options = {"sb": "yes", "print_level": 0, "output_file": str(log), "file_print_level": 5}
+        ipopt = casadi.nlpsol(
+            "line", "ipopt", {"x": x, "f": x}, {"print_time": False, "ipopt": options}
+        )
+        least = float(ipopt(lbx=1, ubx=2)["x"])
+        del ipopt
+        version = re.findall(r"Ipopt version ([\d.]+)", log.read_text())[0]
+    return least, version, f"casadi {casadi.__version__}; needs no licence"
 
 
 def _highs() -> tuple[float, str, str]:

@@ -1,25 +1,27 @@
-"""Ipopt, through cyipopt, on a Pyomo model that is compiled once and solved many times.
+"""Ipopt, through CasADi, on a Pyomo model that is compiled once and solved many times.
 
 Pyomo's own bridge needs a compiled library that no wheel ships.
 """
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 from pyomo.core.expr import is_constant
 
-from gmd_gdp.errors import SolverError
-from gmd_gdp.solvers.derivatives import Array, Derivatives, Index
 from gmd_gdp.solvers.expression_graph import ExpressionGraph
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 from gmd_gdp.solvers.program import resting_value, sole_objective
 
+Array = NDArray[np.float64]
+Index = NDArray[np.int64]
 Status = Literal["converged", "infeasible", "time_limit", "interrupted", "failed"]
 IpoptOptions = Mapping[str, str | int | float]
 
@@ -29,7 +31,14 @@ _ALWAYS: IpoptOptions = {
     "option_file_name": "",  # a stray ipopt.opt must not change results
     "check_derivatives_for_naninf": "yes",  # a NaN would otherwise crash the process
 }
-_STATUS: dict[int, Status] = {0: "converged", 1: "converged", 2: "infeasible", 5: "time_limit"}
+_STATUS: dict[str, Status] = {
+    "Solve_Succeeded": "converged",
+    "Solved_To_Acceptable_Level": "converged",
+    "Infeasible_Problem_Detected": "infeasible",
+    "User_Requested_Stop": "time_limit",
+}
+_SPARE_ROWS = 32
+"""So many rows with no limits, and a twentieth more, cost less than a new solver without them."""
 _FIXED_ROW_TOLERANCE = 1e-7
 
 
@@ -59,18 +68,23 @@ class NlpResult:
 class CompiledNlp:
     """A model's objective and active constraints.
 
-    Each solve reads the mutable parameters and the variables' bounds anew, holds the variables
-    that are fixed, and leaves out the constraints that have been deactivated since.
+    Each solve reads the mutable parameters anew, holds the variables that are fixed, and leaves
+    out the constraints that have been deactivated since. The variables' bounds are read once.
     """
 
     def __init__(self, model: Any) -> None:
+        from gmd_gdp.solvers.casadi_nlp import CasadiNlp
+
         self.constraints = list(model.component_data_objects(Constraint, active=True))
         sides = [constraint.to_bounded_expression() for constraint in self.constraints]
         with PauseGC():
             graph = ExpressionGraph([*(body for _, body, _ in sides), sole_objective(model).expr])
         self.variables = list(graph.variables.values())
         self._parameters = list(graph.parameters.values())
-        self._derivatives = Derivatives(graph)
+        self._bounds = _ranges([variable.bounds for variable in self.variables])
+        self._stop = _Stop()
+        self._nlp = CasadiNlp(graph, self._stop)
+        self._solvers: dict[object, tuple[Index, Any]] = {}
         limits = [limit for lower, _, upper in sides for limit in (lower, upper)]
         self._limits = np.array([value(limit, exception=False) for limit in limits], dtype=float)
         self._mutable_limits = [(i, x) for i, x in enumerate(limits) if not is_constant(x)]
@@ -106,32 +120,63 @@ class CompiledNlp:
     ) -> NlpResult:
         """Start from `x`, or else the variables' values. `deadline` is on `time.monotonic`.
 
-        The rows at the places `without` are not enforced, but their headroom is reported.
+        The rows at the places `without` need not be enforced, but their headroom is reported.
         """
-        lower, upper = _ranges([(v.value,) * 2 if v.fixed else v.bounds for v in self.variables])
+        held = np.array([v.value if v.fixed else math.nan for v in self.variables], dtype=float)
+        lower, upper = np.where(np.isnan(held), self._bounds, held)
         x = np.clip(self.current_values() if x is None else x, lower, upper)
-        self._derivatives.set_parameters(np.array([p.value for p in self._parameters], dtype=float))
+        p = np.array([parameter() for parameter in self._parameters], dtype=float)
         floor, ceiling = self._row_limits()
         active = np.array([constraint.active for constraint in self.constraints], dtype=bool)
         movable = self._movable_rows(lower < upper)
-        headroom = self._headroom(x, floor, ceiling)
-        broken = (headroom[active & ~movable] < -_FIXED_ROW_TOLERANCE).any() or any(lower > upper)
+        headroom = self._headroom(x, p, floor, ceiling)
+        broken = (headroom[active & ~movable] < -_FIXED_ROW_TOLERANCE).any()
+        broken |= (lower > upper).any()
         if broken or (lower == upper).all():
             none = Multipliers(np.zeros(len(active)), np.zeros(len(x)), np.zeros(len(x)))
-            cost = float(self._derivatives.evaluate(x)[-1])
+            cost = float(self._nlp.evaluate(x=x, p=p)["f"][0])
             status: Status = "infeasible" if broken else "converged"
             return NlpResult(status, "The bounds leave no choice.", cost, x, none, 0, headroom)
-        rows = np.flatnonzero(active & movable)
-        rows = rows if without is None else np.setdiff1d(rows, without, assume_unique=True)
-        limits = {"lb": lower, "ub": upper, "cl": floor[rows], "cu": ceiling[rows]}
-        with deferred_interrupt() as stop:
-            run = _Run(self._derivatives, rows, len(active) + 1, stop, deadline)
-            result = run.solve(x, multipliers, limits, options)
-        headroom = np.where(active, self._headroom(result.x, floor, ceiling), np.inf)
-        return replace(result, headroom=headroom)
+        holds = active & movable
+        needed = holds.copy()
+        needed[[] if without is None else without] = False
+        warm = {"warm_start_init_point": "yes" if multipliers else "no"}
+        rows, ipopt = self._solver(needed, {**_ALWAYS, **warm, **options})
+        inputs = {"x0": x, "lbx": lower, "ubx": upper}
+        inputs["lbg"] = np.where(holds, floor, -np.inf)[rows]
+        inputs["ubg"] = np.where(holds, ceiling, np.inf)[rows]
+        if multipliers:
+            inputs["lam_g0"] = (holds * multipliers.rows)[rows]
+            inputs["lam_x0"] = multipliers.upper - multipliers.lower
+        with deferred_interrupt() as self._stop.pressed:
+            self._stop.deadline = math.inf if deadline is None else deadline
+            answer, stats = ipopt(p=p, **inputs), ipopt.stats()
+        x, on_rows, on_bounds = answer["x"], np.zeros(len(active)), answer["lam_x"]
+        on_rows[rows] = holds[rows] * answer["lam_g"]
+        ending = stats["return_status"]
+        return NlpResult(
+            "interrupted" if self._stop.pressed.is_set() else _STATUS.get(ending, "failed"),
+            ending.replace("_", " ").capitalize() + ".",
+            float(answer["f"][0]),
+            x,
+            Multipliers(on_rows, np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)),
+            stats["iter_count"],
+            np.where(active, self._headroom(x, p, floor, ceiling), np.inf),
+        )
 
-    def _headroom(self, x: Array, floor: Array, ceiling: Array) -> Array:
-        bodies = self._derivatives.evaluate(x)[:-1]
+    def _solver(self, needed: Any, options: IpoptOptions) -> tuple[Index, Any]:
+        """Ipopt with these options, on at least the rows that are needed."""
+        key, rows = frozenset(options.items()), np.flatnonzero(needed)
+        kept, ipopt = self._solvers.get(key, (rows, None))
+        both = np.union1d(rows, kept)
+        if len(both) > 1.05 * len(rows) + _SPARE_ROWS:
+            both = rows
+        if ipopt is None or not np.array_equal(both, kept):
+            self._solvers[key] = both, self._nlp.ipopt(both, options)
+        return self._solvers[key]
+
+    def _headroom(self, x: Array, p: Array, floor: Array, ceiling: Array) -> Array:
+        bodies = self._nlp.evaluate(x=x, p=p)["g"]
         size = np.nan_to_num(np.abs([floor, ceiling]), posinf=0.0).max(axis=0)
         return np.asarray(np.minimum(bodies - floor, ceiling - bodies) / np.where(size, size, 1.0))
 
@@ -142,10 +187,9 @@ class CompiledNlp:
 
     def _movable_rows(self, free: Any) -> Any:
         """A row of fixed variables alone would make the Jacobian singular."""
-        derivatives = self._derivatives
-        movable = np.zeros(len(self.constraints) + 1, dtype=bool)
-        movable[derivatives.jacobian_rows[free[derivatives.jacobian_columns]]] = True
-        return movable[:-1]
+        movable = np.zeros(len(self.constraints), dtype=bool)
+        movable[self._nlp.jacobian_rows[free[self._nlp.jacobian_columns]]] = True
+        return movable
 
 
 def _ranges(pairs: Any) -> tuple[Array, Array]:
@@ -153,90 +197,11 @@ def _ranges(pairs: Any) -> tuple[Array, Array]:
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
-class _Run:
-    """One call of Ipopt on some of the rows. cyipopt finds the callbacks by their names."""
+class _Stop:
+    """Why the running solve should end."""
 
-    def __init__(
-        self,
-        derivatives: Derivatives,
-        rows: Index,
-        outputs: int,
-        stop: threading.Event,
-        deadline: float | None,
-    ) -> None:
-        self._derivatives, self._rows = derivatives, rows
-        self._stop, self._deadline = stop, deadline
-        self._weights = np.zeros(outputs)
-        self._entries = np.flatnonzero(np.isin(derivatives.jacobian_rows, rows))
-        self._objective_entries = np.flatnonzero(derivatives.jacobian_rows == outputs - 1)
-        self._point = b""
-        self._iterations = 0
+    def __init__(self) -> None:
+        self.pressed, self.deadline = threading.Event(), math.inf
 
-    def solve(
-        self, x: Array, start: Multipliers | None, limits: dict[str, Array], options: IpoptOptions
-    ) -> NlpResult:
-        problem = _cyipopt().Problem(n=len(x), m=len(self._rows), problem_obj=self, **limits)
-        warm = {"warm_start_init_point": "yes" if start else "no"}
-        for name, setting in {**_ALWAYS, **warm, **options}.items():
-            problem.add_option(name, setting)
-        duals = (start.rows[self._rows], start.lower, start.upper) if start else ()
-        x, info = problem.solve(x, *duals)
-        problem.close()
-        rows = np.zeros(len(self._weights) - 1)
-        rows[self._rows] = info["mult_g"]
-        return NlpResult(
-            "interrupted" if self._stop.is_set() else _STATUS.get(info["status"], "failed"),
-            info["status_msg"].decode(),
-            float(info["obj_val"]),
-            x,
-            Multipliers(rows, info["mult_x_L"], info["mult_x_U"]),
-            self._iterations,
-        )
-
-    def _at(self, x: Array) -> Array:
-        if (point := x.tobytes()) != self._point:
-            self._point, self._outputs = point, self._derivatives.evaluate(x)
-        return self._outputs
-
-    def objective(self, x: Array) -> float:
-        return float(self._at(x)[-1])
-
-    def constraints(self, x: Array) -> Array:
-        return self._at(x)[self._rows]
-
-    def gradient(self, x: Array) -> Array:
-        self._at(x)
-        entries, gradient = self._objective_entries, np.zeros(len(x))
-        gradient[self._derivatives.jacobian_columns[entries]] = self._derivatives.jacobian()[
-            entries
-        ]
-        return gradient
-
-    def jacobian(self, x: Array) -> Array:
-        self._at(x)
-        return self._derivatives.jacobian()[self._entries]
-
-    def jacobianstructure(self) -> tuple[Index, Index]:
-        rows = np.searchsorted(self._rows, self._derivatives.jacobian_rows[self._entries])
-        return rows, self._derivatives.jacobian_columns[self._entries]
-
-    def hessian(self, x: Array, multipliers: Array, objective_weight: float) -> Array:
-        self._at(x)
-        self._weights[self._rows], self._weights[-1] = multipliers, objective_weight
-        return self._derivatives.hessian(self._weights)
-
-    def hessianstructure(self) -> tuple[Index, Index]:
-        return self._derivatives.hessian_rows, self._derivatives.hessian_columns
-
-    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
-        self._iterations = iteration
-        late = self._deadline is not None and time.monotonic() >= self._deadline
-        return not (late or self._stop.is_set())
-
-
-def _cyipopt() -> Any:
-    try:
-        import cyipopt
-    except ImportError as error:
-        raise SolverError(f"Ipopt cannot be loaded ({error}). Install cyipopt.") from error
-    return cyipopt
+    def __call__(self) -> bool:
+        return self.pressed.is_set() or time.monotonic() >= self.deadline

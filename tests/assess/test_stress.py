@@ -213,12 +213,13 @@ def test_warm_starts_agree_with_cold_ones_as_buses_go_dark_and_come_back():
 
 def test_loss_prices_give_the_slope_along_the_field():
     solver, field = StressSolver(load("epri21"), Options()), np.array([12.0, 3.0])
-    low, high, _ = (solver.solve(Topology(), tuple(k * field)).cost for k in (0.999, 1.001, 1))
-    slope = solver.losses(Topology()).mvar(field[None])[0] @ solver.loss_prices
-    assert slope == pytest.approx((high - low) / 0.002, rel=1e-3)
+    low, high, at = (solver.solve(Topology(), tuple(k * field)) for k in (0.999, 1.001, 1))
+    slope = solver.losses(Topology()).mvar(field[None])[0] @ solver.loss_prices_at(at.point)
+    assert slope == pytest.approx((high.cost - low.cost) / 0.002, rel=1e-3)
 
 
 def test_closing_the_feeder_of_a_dark_load_is_priced_at_that_load():
     solver = StressSolver(ac_grid([{}, LOAD], [link(1, 2)], [{}]), Options())
-    solver.solve(Topology.of([1]), CALM)
-    assert solver.switch_prices[Switch("branch", 1)] == pytest.approx(-190 * 500)
+    cut = Topology.of([1])
+    prices = solver.switch_prices_at(cut, solver.solve(cut, CALM).point)
+    assert prices[Switch("branch", 1)] == pytest.approx(-190 * 500)

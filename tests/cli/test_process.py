@@ -29,7 +29,7 @@ def imported(line):
     [
         ("--help", "click", "numpy pyomo numba"),
         ("gic horton21 --field 1 0", "scipy", "pyomo numba"),
-        ("solve b4gic --radius 15 --max-blockers 1 --no-recover", "clarabel", "cyipopt pyscipopt"),
+        ("solve b4gic --radius 15 --max-blockers 1 --no-recover", "clarabel", "casadi pyscipopt"),
     ],
 )
 def test_a_command_loads_only_what_it_needs(line, needed, spared):
