@@ -1,5 +1,7 @@
 """Small RAW and .gic files: two 345 kV buses joined by a line, each with a 20 kV bus below it."""
 
+import re
+
 from gmd_gdp.io.psse.raw import read_raw
 from gmd_gdp.physics.gic import gic
 
@@ -51,10 +53,30 @@ def _sections(sections):
     )
 
 
+def _in_layout(version):
+    changes = {}
+    if version < 31:
+        changes["bus"] = [re.sub(r"(,\d+,\d),1,1,1,", r"\1,0,0,1,1,", line) for line in RAW["bus"]]
+    if version >= 34:
+        changes["branch"] = [line.replace(",500", ",'',500") for line in RAW["branch"]]
+    if version >= 35:
+        changes["generator"] = [line.replace(",200", ",0,200") for line in RAW["generator"]]
+    return changes
+
+
 def raw_text(version=33, **changes):
-    sections = RAW | changes
+    """Equipment that is not changed is written in the version's own layout."""
+    sections = RAW | _in_layout(version) | changes
     if version < 34:
         del sections["switching_device"]
+    order = list(sections)
+    if version < 31:
+        order = [name for name in order if name not in ("fixed_shunt", "switched_shunt", "gne")]
+        order.insert(order.index("correction"), "switched_shunt")
+    if version >= 36:
+        order.insert(order.index("generator"), "droop")
+        order.insert(order.index("branch"), "rating_set")
+    sections = {name: sections.get(name, []) for name in order}
     return f"0, 100.0, {version}\nA title\n\n{_sections(sections)}"
 
 

@@ -1,8 +1,10 @@
-"""A fault in equipment that is out of service costs that equipment, not the whole case."""
+"""Equipment that is out of service. A fault in it costs that equipment, not the whole case."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from gmd_gdp.grid.equipment import Winding
 from gmd_gdp.grid.faults import Fault, GridError
 from gmd_gdp.grid.grid import Grid
 
@@ -32,3 +34,17 @@ def without_faulty_idle(parts: Mapping[str, Any]) -> tuple[Grid, list[Fault]]:
         for table in _TABLES
     }
     return Grid(**{**parts, **kept}), list(faulty.values())
+
+
+def without_idle_windings(windings: list[Winding], live: set[int]) -> list[Winding]:
+    """Drop windings that are out. An auto with one terminal left is a plain winding to neutral."""
+    auto = [winding for winding in windings if winding.connection in ("series", "common")]
+    if auto and not all(winding.bus in live for winding in auto):
+        series, common = auto
+        whole_ohms = (series.ohms or 0.0) + (common.ohms or 0.0)
+        plain = {
+            series.bus: replace(common, bus=series.bus, connection="gwye", ohms=whole_ohms),
+            common.bus: replace(common, connection="gwye"),
+        }
+        windings = [plain.get(winding.bus, winding) for winding in windings]
+    return [winding for winding in windings if winding.bus in live]

@@ -15,7 +15,7 @@ Tables = Iterator[tuple[str, int]]
 """Each table's name and number of rows."""
 
 _SECTION_END = re.compile(r"\n[ \t]*0[ \t,]*(?=[/\n])")
-_FIRST_RECORD = re.compile(r"\n[ \t]*[1-9]\d*[ \t,]")
+_FIRST_RECORD = re.compile(r"\n[ \t]*[1-9]\d*[\s,]")
 _MATRIX = re.compile(r"=[ \t]*[\[{]([^\]}]*)")
 _TOML_TABLE = re.compile(r"\n[ \t]*(\w+)[ \t]*=[ \t]*\[")
 _TOML_ENTRY = re.compile(r"\[\[[ \t]*(\w+)[ \t]*\]\]")

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.io.size import require_size, toml_tables
 from gmd_gdp.io.text import read_text
 
 MAX_NESTING = 32
@@ -26,7 +27,9 @@ _LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
 def parse_toml(path: str | PathLike[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
     """The file's data, and the line of each entry in its top-level lists of tables."""
-    parts = _TEXT_OR_COMMENT.split(read_text(path))
+    text = read_text(path)
+    require_size(path, text, toml_tables)
+    parts = _TEXT_OR_COMMENT.split(text)
     parts[::2] = [_normalised(part) for part in parts[::2]]
     bare = "".join("\n" * part.count("\n") if i % 2 else part for i, part in enumerate(parts))
     lines = _entry_lines(path, bare)

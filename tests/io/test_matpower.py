@@ -182,7 +182,7 @@ def test_code_is_refused_with_its_line(case, code):
     ("table", "row", "cells", "cause"),
     [
         ("bus", 2, {"Pd": "NaN"}, "Pd is 'NaN'"),
-        ("bus", 2, {"Pd": "50/3"}, "no code is run"),
+        ("bus", 2, {"Pd": "50*3"}, "no code is run"),
         ("bus", 2, {"Pd": "1 2"}, "14 values, not 13"),
         ("bus", 2, {"bus_i": 1}, "duplicate"),
         ("bus", 2, {"type": 7}, "bus type is 7"),
@@ -217,9 +217,9 @@ def test_a_file_cut_short_is_refused(case):
         case.drop("branch_gmd", "bus_gmd").load()
 
 
-def test_version_1_is_refused(case):
-    with pytest.raises(InputError, match="only version 2"):
-        case.load(case.text().replace("'2'", "'1'"))
+def test_an_unknown_version_is_refused(case):
+    with pytest.raises(InputError, match="only 1 and 2"):
+        case.load(case.text().replace("'2'", "'3'"))
 
 
 @pytest.mark.parametrize(
@@ -240,7 +240,9 @@ def test_a_case_that_lacks_gic_data_serves_only_with_no_field(case, spoil, messa
 
 
 def test_unknown_tables_are_reported(case):
-    assert noted(case.put("dcline", "1 2 1").load(), "ignored: dcline")
+    grid = case.put("areas", "1 2").put("if.lims", "1 -5 5").load()
+    assert noted(grid, "ignored: areas, if.lims")
+    assert grid.caveats[-1] == "The costs, limits or equipment in if.lims are ignored."
 
 
 @pytest.mark.parametrize("seed", range(5))

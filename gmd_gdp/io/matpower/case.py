@@ -2,44 +2,56 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gmd_gdp.grid.faults import Fault, GridError
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.io.idle import without_faulty_idle
 from gmd_gdp.io.matpower import ac, gmd
-from gmd_gdp.io.matpower.tables import CaseFile
+from gmd_gdp.io.matpower.dc_lines import read_dc_lines
+from gmd_gdp.io.matpower.generators import read_generators
+from gmd_gdp.io.matpower.tables import LEFT_OUT, CaseFile
+from gmd_gdp.io.remarks import remarked
 
 _TABLE_OF = {"buses": "bus", "branches": "branch", "generators": "gen", "substations": "gmd_bus"}
 
 
 def read_matpower(case: CaseFile, *, with_gmd_tables: bool = True) -> Grid:
     """Leave the GMD tables out where a `.gic` file is to take their place."""
+    parts: dict[str, Any] = {}
     try:
-        grid = _ac_grid(case)
+        parts = _ac_parts(case)
+        grid, faults = without_faulty_idle(parts)
+        case.tally(LEFT_OUT, len(faults))
         if with_gmd_tables and any(table in case for table in gmd.TABLES):
-            dc_side = gmd.read_dc_side(case, list(grid.buses), list(grid.branches))
-            return replace(grid, **dc_side._asdict(), notes=tuple(case.notes()))
+            parts = gmd.read_dc_side(case, list(grid.buses), list(grid.branches))._asdict()
+            grid = replace(grid, **parts)
+        elif with_gmd_tables:
+            case.note("The case has no GMD tables, so the field must be zero.")
     except GridError as error:
-        raise error.located(lambda fault: _place(case, fault)) from None
-    if with_gmd_tables:
-        case.note("The case has no GMD tables, so the field must be zero.")
-    return replace(grid, notes=tuple(case.notes()))
+        raise error.located(lambda fault: _place(case, parts, fault)) from None
+    return remarked(grid, case.notes(), case.caveats())
 
 
-def _ac_grid(case: CaseFile) -> Grid:
+def _ac_parts(case: CaseFile) -> dict[str, Any]:
     base_mva = ac.read_base_mva(case)
-    buses = ac.read_buses(case)
-    return Grid(
-        name=Path(case.path).stem,
-        source=Path(case.path).name,
-        base_mva=base_mva,
-        buses=tuple(buses),
-        generators=tuple(ac.read_generators(case)),
-        branches=tuple(ac.read_branches(case, buses)),
-    )
+    buses, load_buses = ac.read_buses(case)
+    return {
+        "name": Path(case.path).stem,
+        "source": Path(case.path).name,
+        "base_mva": base_mva,
+        "buses": buses,
+        "generators": read_generators(case, buses, load_buses),
+        "branches": ac.read_branches(case, buses),
+        "devices": read_dc_lines(case, buses),
+    }
 
 
-def _place(case: CaseFile, fault: Fault) -> str:
+def _place(case: CaseFile, parts: dict[str, Any], fault: Fault) -> str:
     if fault.table not in _TABLE_OF:
         return case.path
-    line, _ = case.table(_TABLE_OF[fault.table]).rows[fault.index]
+    index = fault.index
+    if fault.table in ("branches", "generators"):  # rows may have been left out
+        index = parts[fault.table][index].id - 1
+    line, _ = case.table(_TABLE_OF[fault.table]).rows[index]
     return f"{case.path}, line {line}"

@@ -8,6 +8,8 @@ from gmd_gdp.grid.equipment import Bus
 from gmd_gdp.io.matpower.tables import CaseFile, Row
 
 SHORT_CIRCUIT_OHMS = 1e-6
+LEAKAGE_OHMS = 10_000
+"""A path to the neutral of more resistance than this is leakage, not a piece of equipment."""
 
 
 class Node(NamedTuple):
@@ -34,6 +36,13 @@ class Edge(NamedTuple):
     @property
     def neutral(self) -> Node | None:
         return next((node for node in (self.tail, self.head) if node.bus is None), None)
+
+
+def loss_factor(case: CaseFile, row: Row) -> float:
+    """From a transformer's row of `branch_gmd`."""
+    factor = row.number("gmd_k", -1)
+    case.remarks.assume("Transformers with no gmd_k, given no reactive loss", count=factor == -1)
+    return 0.0 if factor == -1 else factor
 
 
 def read_nodes(case: CaseFile, buses: list[Bus]) -> list[Node]:

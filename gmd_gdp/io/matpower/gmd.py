@@ -7,9 +7,17 @@ from typing import Literal, NamedTuple
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import PHASES, lengths_km
 from gmd_gdp.grid.equipment import Branch, Bus, GroundPath, Substation, Winding, edited
-from gmd_gdp.io.matpower.dc_nodes import Edge, Node, read_edges, read_nodes
+from gmd_gdp.io.matpower.dc_nodes import (
+    LEAKAGE_OHMS,
+    Edge,
+    Node,
+    loss_factor,
+    read_edges,
+    read_nodes,
+)
 from gmd_gdp.io.matpower.substations import Place, Sites, place_buses, read_sites
 from gmd_gdp.io.matpower.tables import CaseFile, Row
+from gmd_gdp.io.matpower.three_winding import read_units
 
 TABLES = ("gmd_bus", "gmd_branch", "branch_gmd", "bus_gmd", "gmd_blocker", "gmd_ne_blocker")
 
@@ -25,9 +33,7 @@ _CONNECTIONS: dict[str, Literal["gwye", "wye", "delta"]] = {
     "wye": "wye",
     "delta": "delta",
 }
-_WINDING_COLUMNS = ("gmd_br_hi", "gmd_br_lo", "gmd_br_series", "gmd_br_common")
-_LEAKAGE_OHMS = 10_000
-"""A path to the neutral of more resistance than this is leakage, not a piece of equipment."""
+_WINDING_COLUMNS = ("gmd_br_hi", "gmd_br_lo", "gmd_br_series", "gmd_br_common", "gmd_br_ter")
 
 
 class DcSide(NamedTuple):
@@ -41,14 +47,19 @@ def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> Dc
     """The buses and branches with their dc data, and the equipment that only GIC needs."""
     nodes = read_nodes(case, buses)
     edges = read_edges(case, nodes)
-    rows = case.named_rows("branch_gmd", "hi_bus lo_bus type config", count=len(branches))
+    count = len(case.table("branch").rows)
+    rows = case.named_rows("branch_gmd", "hi_bus lo_bus type config", count=count)
     edges_of = _edges_by_branch(case, rows, edges)
     kv = {bus.id: bus.base_kv for bus in buses}
+    by_id = {branch.id: branch for branch in branches}
+    legs = read_units(case, by_id, edges_of, rows)
 
     def equip(row: Row) -> Branch:
-        return _equipped(case, row, branches[row.position - 1], edges_of[row.position], kv)
+        return _equipped(case, row, by_id[row.position], edges_of[row.position], kv)
 
-    branches = case.each(rows, equip)
+    plain = [row for row in rows if row.position in by_id and row.position not in legs]
+    equipped = case.each(plain, equip, idle=lambda row: not by_id[row.position].in_service)
+    branches = list((by_id | legs | {branch.id: branch for branch in equipped}).values())
     sites = read_sites(case, buses, branches, nodes, edges)
     branches = _with_lengths(case, branches, edges_of, sites)
     paths = _ground_paths(case, nodes, edges_of[None])
@@ -86,16 +97,15 @@ def _equipped(
     kind = _KINDS.get(row.text("type").lower())
     if kind is None:
         raise InputError(f"the type is {row.text('type')!r}; use one of {', '.join(_KINDS)}.")
+    tertiary = [e for e in edges if e.row.position == row.whole("gmd_br_ter", -1) and e.neutral]
+    edges = [edge for edge in edges if edge not in tertiary]
     _require_ends(branch, edges, kind == "transformer")
     if kind != "transformer":
         case.tally("Lines and series capacitors with no dc edge, which carry no GIC", not edges)
         return edited(branch, kind=kind, dc_ohms=edges[0].ohms if edges else None)
-    factor = row.number("gmd_k", -1)
-    case.tally("Transformers with no gmd_k, given no reactive loss", factor == -1)
-    windings = _windings(case, row, branch, edges, kv)
-    return edited(
-        branch, kind=kind, windings=windings, loss_factor_pu=0.0 if factor == -1 else factor
-    )
+    factor, windings = loss_factor(case, row), _windings(case, row, branch, edges, kv)
+    windings += tuple(Winding(bus=e.buses[0], connection="gwye", ohms=e.ohms) for e in tertiary)
+    return edited(branch, kind=kind, windings=windings, loss_factor_pu=factor)
 
 
 def _require_ends(branch: Branch, edges: list[Edge], is_transformer: bool) -> None:
@@ -134,6 +144,8 @@ def _windings(
             Winding(bus=high, connection="series", ohms=across[0] if across else None),
             Winding(bus=low, connection="common", ohms=to_neutral.get(low)),
         )
+    if words == ["three", "winding"]:
+        words = ["gwye" if bus in to_neutral else "delta" for bus in (high, low)]
     if len(words) < 2 or not all(word in _CONNECTIONS for word in words[:2]):
         raise InputError(
             f"the config is {row.text('config')!r}; join two of gwye, wye and delta, "
@@ -142,7 +154,8 @@ def _windings(
     windings = []
     for bus, word in zip((high, low), words, strict=False):
         differs = (word == "gwye") != (bus in to_neutral)
-        case.tally("Windings whose config and dc edges differ, read by their edges", differs)
+        sentence = "Windings whose config and dc edges differ, read by their edges"
+        case.remarks.assume(sentence, count=differs)
         connection = "gwye" if bus in to_neutral else _CONNECTIONS[word]
         windings.append(Winding(bus=bus, connection=connection, ohms=to_neutral.get(bus)))
     return tuple(windings)
@@ -174,10 +187,10 @@ def _between(start: Place, end: Place) -> tuple[float, float]:
 def _compare_voltage(case: CaseFile, edge: Edge, line: Branch, east_km: float) -> None:
     expected = east_km if edge.tail.bus == line.from_bus else -east_km
     (stated,) = case.each([edge.row], lambda row: row.number("br_v", expected))
-    case.tally(
+    case.remarks.assume(
         "Lines whose br_v does not fit a field of 1 V/km eastward; "
         "br_v is ignored, and lengths come from the coordinates",
-        not math.isclose(stated, expected, rel_tol=0.01, abs_tol=0.1),
+        count=not math.isclose(stated, expected, rel_tol=0.01, abs_tol=0.1),
     )
 
 
@@ -198,4 +211,4 @@ def _ground_paths(case: CaseFile, nodes: list[Node], edges: list[Edge]) -> list[
 def _path_kind(edge: Edge) -> Literal["leakage", "step_up", "shunt"]:
     if edge.row.text("parent_type").lower() == "gen":
         return "step_up"
-    return "leakage" if (edge.ohms or 0) > _LEAKAGE_OHMS else "shunt"
+    return "leakage" if (edge.ohms or 0) > LEAKAGE_OHMS else "shunt"

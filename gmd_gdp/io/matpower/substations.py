@@ -149,7 +149,7 @@ def _read_blockers(case: CaseFile, name: str, nodes: list[Node]) -> set[int]:
         elif node.bus is None:
             sites.add(node.row.position)
             priced = row.has("construction_cost")
-            case.tally("Blocking devices whose construction cost is ignored", priced)
+            case.remarks.assume("Blocking devices whose construction cost is ignored", count=priced)
         elif node.siemens_to_earth:
             raise InputError(f"bus {node.bus} is no neutral; only a neutral can be blocked.")
         else:

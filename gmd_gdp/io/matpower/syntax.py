@@ -1,6 +1,8 @@
-"""The part of MATLAB that holds data: literal values assigned to the fields of one structure.
+"""The part of MATLAB that holds data: literal values assigned to the fields of one structure,
+or in version 1 to the function's outputs.
 
-Anything else is code. It is refused, because leaving it out could change the case.
+Anything else, but for a few known lines, is code. It is refused, because leaving it out could
+change the case.
 """
 
 import re
@@ -9,7 +11,9 @@ from collections.abc import Iterator
 from os import PathLike
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.io.matpower.conversions import Conversions
 from gmd_gdp.io.matpower.tables import CaseFile, Table
+from gmd_gdp.io.size import matpower_tables, require_size
 from gmd_gdp.io.text import read_text
 
 _TOKEN = re.compile(
@@ -29,12 +33,16 @@ _CLOSER = {"[": "]", "{": "}"}
 _END = ";"
 _QUOTES = "'\""
 _PUNCTUATION = frozenset("=[]{};")
+_VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_BLOCK_WORDS = ("if", "elseif", "else", "for", "parfor", "while", "switch", "try", "function")
 
 Line = tuple[int, list[str]]
 
 
 def parse(path: str | PathLike[str]) -> CaseFile:
-    parser = _Parser(str(path), read_text(path))
+    text = read_text(path)
+    require_size(path, text, matpower_tables)
+    parser = _Parser(str(path), text)
     parser.read_statements()
     return parser.case
 
@@ -47,6 +55,10 @@ class _Parser:
     def __init__(self, path: str, text: str) -> None:
         self.case = CaseFile(path, {}, [])
         self._structure = "mpc"
+        self._outputs: dict[str, str] = {}
+        """In version 1, the table that each variable is returned as."""
+        self._conversions = Conversions(self.case)
+        self._option_is_off = False
         self._column_names: list[str] = []
         self._source = text.split("\n")
         self._pieces = self._split()
@@ -61,19 +73,43 @@ class _Parser:
                 self._require_nothing_more()
             elif len(tokens) == 1 and len(first) > 1 and first[0] in _QUOTES:
                 self.case.note(f"The stray text at line {line} assigns nothing and is ignored.")
-            else:
+            elif tokens == ["fixed", "=", "0"]:  # the one option in MATPOWER's own cases
+                self._option_is_off = True
+            elif tokens == ["if", "fixed"] and self._option_is_off:
+                self._skip_block(line)
+            elif not self._conversions.apply(tokens):
                 self._assignment(line, tokens)
 
     def _function(self, line: int, tokens: list[str]) -> None:
         outputs = tokens[1 : tokens.index("=")] if "=" in tokens else []
         names = [token for token in outputs if token not in _PUNCTUATION]
-        if len(names) != 1:
+        if len(names) == 1:
+            self._structure = names[0].lower()
+        elif len(names) in (4, 6):
+            self.case.version = 1
+            self._outputs = dict(zip(map(str.lower, names), _VERSION_1, strict=False))
+        else:
             raise self.case.error(
                 line,
-                "only version 2 cases, which start `function mpc = name`, are read. "
-                "Save the case again with MATPOWER's savecase.",
+                "a case starts `function mpc = name`, or in version 1 returns baseMVA, bus, gen "
+                "and branch, and perhaps areas and gencost. Save it with MATPOWER's savecase.",
             )
-        self._structure = names[0].lower()
+
+    def _skip_block(self, start: int) -> None:
+        for line, tokens in self._pieces:
+            if tokens == ["end"]:
+                self.case.note(f"The block at line {start} is switched off by `fixed = 0`.")
+                return
+            if tokens[0] in _BLOCK_WORDS:
+                raise self._code(line)
+        raise self._code(start)
+
+    def _table_name(self, target: str) -> str | None:
+        if self._outputs:
+            spare = target if target.lower() in ("area", "areas", "gencost") else None
+            return self._outputs.get(target.lower(), spare)
+        field = _FIELD.fullmatch(target)
+        return field[2] if field and field[1].lower() == self._structure else None
 
     def _require_nothing_more(self) -> None:
         for line, tokens in self._pieces:
@@ -81,10 +117,10 @@ class _Parser:
                 raise self._code(line)
 
     def _assignment(self, line: int, tokens: list[str]) -> None:
-        target = _FIELD.fullmatch(tokens[0])
-        if not target or target[1].lower() != self._structure or tokens[1:2] != ["="]:
+        name = self._table_name(tokens[0])
+        if not name or tokens[1:2] != ["="]:
             raise self._code(line)
-        table, value = Table(target[2], line, self._column_names), tokens[2:]
+        table, value = Table(name, line, self._column_names), tokens[2:]
         self._column_names = []
         if value and value[0] in _CLOSER:
             self._read_rows(table, value[1:], _CLOSER[value[0]])

@@ -1,17 +1,28 @@
 """The tables of a MATPOWER file, with the line of every row, and what was found in reading them."""
 
 import math
+import re
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import fault_list
+from gmd_gdp.io.remarks import Remarks
 from gmd_gdp.io.text import parse_number
 
 T = TypeVar("T")
+
+LEFT_OUT = "Faulty rows of equipment that is out of service, which are left out"
+
+_QUOTIENT = re.compile(r"([^/]+)/(?:sqrt\(([\d.]+)\)|([\d.]+))")
+_CHANGES_THE_PROBLEM = re.compile(
+    r"dclinecost|[alunh]|cw|fparm|(reserves|if|softlims)\..*|storage|switch|(bus|conv|branch)dc",
+    re.IGNORECASE,
+)
+"""MATPOWER's and PowerModels' optional tables of costs, limits and equipment."""
 
 
 class Row(NamedTuple):
@@ -40,6 +51,11 @@ class Row(NamedTuple):
             raise InputError(f"{column} is {value:g}; it must be a whole number.")
         return int(value)
 
+    def is_idle(self, dead_buses: Container[float], *bus_columns: str) -> bool:
+        """Whether it is out of service, or at a bus that is, whatever else is wrong with it."""
+        status, *buses = (parse_number(self.text(name)) for name in ("status", *bus_columns))
+        return status <= 0 or any(bus in dead_buses for bus in buses)
+
     def reference(self, column: str, items: Sequence[T], table: str) -> T:
         """The item at the 1-based position that this cell holds."""
         position = self.whole(column)
@@ -50,11 +66,19 @@ class Row(NamedTuple):
 
 def cell_number(cell: str, column: str) -> float:
     value = parse_number(cell)
-    if math.isnan(value):
+    if math.isnan(value) and math.isnan(value := _quotient(cell)):
         raise InputError(
             f"{column} is {reprlib.repr(cell)}; write a plain number, since no code is run."
         )
     return value
+
+
+def _quotient(cell: str) -> float:
+    """`50/3` or `135/sqrt(3)`, as MATPOWER's own cases have them. NaN for anything else."""
+    if not (match := _QUOTIENT.fullmatch(cell)):
+        return math.nan
+    divisor = math.sqrt(parse_number(match[2])) if match[2] else parse_number(match[3])
+    return parse_number(match[1]) / divisor if divisor else math.nan
 
 
 @dataclass
@@ -76,7 +100,10 @@ class CaseFile:
         self.tables = tables
         self._used: set[str] = set()
         self._notes = notes
-        self._tallies: Counter[str] = Counter()
+        self.remarks = Remarks(_tallied)
+        self.version = 2
+        self.scaled: dict[tuple[str, str], float] = {}
+        """By table and column, what the file's closing lines multiplied its cells by."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.tables
@@ -88,7 +115,7 @@ class CaseFile:
         if name not in self.tables:
             raise InputError(
                 f"{self.path}: there is no mpc.{name}. "
-                "Check that the file is a whole MATPOWER case of version 2."
+                "Check that the file is a whole MATPOWER case."
             )
         self._used.add(name)
         return self.tables[name]
@@ -127,14 +154,28 @@ class CaseFile:
         self.each([row for row in rows if len(row.cells) != width], require_width)
         return rows
 
-    def each(self, rows: Sequence[Row], read: Callable[[Row], T]) -> list[T]:
-        """Read every row, and list the faults of all of them at once."""
+    def labels(self, name: str, count: int) -> list[str]:
+        """The last cell of each row of a table of names; none if the case has no such table."""
+        if name not in self:
+            return []
+        return [row.cells[-1].strip() for row in self.rows(name, "", count=count)]
+
+    def each(
+        self,
+        rows: Sequence[Row],
+        read: Callable[[Row], T],
+        idle: Callable[[Row], bool] = lambda row: False,
+    ) -> list[T]:
+        """Read every row, and list all their faults at once. A faulty idle row is left out."""
         items, faults = [], []
         for row in rows:
             try:
                 items.append(read(row))
             except InputError as error:
-                faults.append(str(self.error(row.line, str(error))))
+                if idle(row):
+                    self.tally(LEFT_OUT)
+                else:
+                    faults.append(str(self.error(row.line, str(error))))
         if faults:
             raise InputError(fault_list(faults))
         return items
@@ -144,10 +185,24 @@ class CaseFile:
 
     def tally(self, sentence: str, count: int = 1) -> None:
         """Count one use of a default, or one thing ignored."""
-        self._tallies[sentence] += count
+        self.remarks.note(sentence, count=count)
 
     def notes(self) -> list[str]:
-        notes = self._notes + [f"{text}: {n}." for text, n in self._tallies.items() if n]
-        if unused := [table.name for key, table in self.tables.items() if key not in self._used]:
+        notes = [*self._notes, *self.remarks.notes]
+        if unused := [table.name for table in self._unused()]:
             notes.append(f"These tables and values are ignored: {', '.join(unused)}.")
         return notes
+
+    def caveats(self) -> list[str]:
+        caveats = list(self.remarks.caveats)
+        unused = (table for table in self._unused() if table.rows)
+        if names := [table.name for table in unused if _CHANGES_THE_PROBLEM.fullmatch(table.name)]:
+            caveats.append(f"The costs, limits or equipment in {', '.join(names)} are ignored.")
+        return caveats
+
+    def _unused(self) -> list[Table]:
+        return [table for key, table in self.tables.items() if key not in self._used]
+
+
+def _tallied(sentence: str, noun: str, count: int, size: str) -> str:
+    return f"{sentence}: {count} ({size})." if size else f"{sentence}: {count}."

@@ -95,7 +95,7 @@ class Demand:
 
 def shunt_room(raw: RawFile, shunt: Record) -> tuple[float, float]:
     """The Mvar by which a switched shunt's setting can fall, and can rise."""
-    if not (shunt.flag("STAT") and shunt.integer("MODSW", 1)):  # 0 is locked
+    if not shunt.flag("STAT"):  # MODSW 0 only locks the automatic control, not an operator
         return 0.0, 0.0
     mvar, blocks = shunt.number("BINIT", 0.0), _blocks_mvar(shunt, with_status=raw.version >= 35)
     least, most = sum(b for b in blocks if b < 0), sum(b for b in blocks if b > 0)

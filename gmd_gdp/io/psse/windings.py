@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from gmd_gdp.grid.dc import PEAK_PHASE_PER_LINE_RMS
 from gmd_gdp.grid.equipment import Branch, Bus, Winding, edited
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.io.idle import without_idle_windings
 from gmd_gdp.io.psse.gic_file import Unit, buses_of
 from gmd_gdp.io.psse.record import Record
 from gmd_gdp.io.psse.source import Source
@@ -53,7 +54,9 @@ class WindingRules:
         terminals = self._terminals(unit)
         windings = self._with_ohms(self._connected(terminals, record), terminals, record)
         if len(terminals) == 3:
-            windings = _without_idle(windings, {t.bus.id for t in terminals if t.leg.in_service})
+            windings = without_idle_windings(
+                windings, {t.bus.id for t in terminals if t.leg.in_service}
+            )
         first = unit.legs[0]
         high = terminals[0].bus
         return edited(
@@ -189,17 +192,3 @@ def _could_be_auto(terminals: list[_Terminal]) -> bool:
         and not high.leg.shift_deg
         and not low.leg.shift_deg
     )
-
-
-def _without_idle(windings: list[Winding], live: set[int]) -> list[Winding]:
-    """Drop windings that are out. An auto with one terminal left is a plain winding to neutral."""
-    auto = [winding for winding in windings if winding.connection in ("series", "common")]
-    if auto and not all(winding.bus in live for winding in auto):
-        series, common = auto
-        whole_ohms = (series.ohms or 0.0) + (common.ohms or 0.0)
-        plain = {
-            series.bus: replace(common, bus=series.bus, connection="gwye", ohms=whole_ohms),
-            common.bus: replace(common, connection="gwye"),
-        }
-        windings = [plain.get(winding.bus, winding) for winding in windings]
-    return [winding for winding in windings if winding.bus in live]
