@@ -1,10 +1,12 @@
 """How well the voltages and dispatch stored in a case balance in our network model."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gmd_gdp.grid.equipment import Bus
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.physics.ac import AcNetwork, Complex
@@ -12,6 +14,9 @@ from gmd_gdp.physics.ac import AcNetwork, Complex
 _BALANCED_MVA = 1.0
 _NEARLY_ALL = 0.95
 _DIGITS = range(2, 10)
+_USUAL_TAPS = 0.5, 1.5
+_JUMPER_PU = 1e-4
+"""PSS/E solves a line of this impedance or less as a tie, with one voltage at both ends."""
 
 
 class StoredMismatch(NamedTuple):
@@ -47,10 +52,14 @@ def _surplus_mva(network: AcNetwork) -> Complex:
     voltage, injection = network.stored_state()
     surplus = network.flow(voltage, injection).mismatch_pu
     unknown = [device for device in network.grid.live_devices if device.q_mvar is None]
-    merged = network.islands(network.is_tie)
+    short = [abs(complex(b.r_pu, b.x_pu)) <= _JUMPER_PU for b in network.grid.live_branches]
+    jumpers = np.array(short, dtype=bool) & (voltage[network.from_bus] == voltage[network.to_bus])
+    merged = network.islands(network.is_tie | jumpers)
     room = network.device_range_pu(np.abs(voltage), unknown)
-    given = np.clip(-surplus.imag, *(np.bincount(merged, side)[merged] for side in room))
-    return np.asarray(network.grid.base_mva * (surplus + 1j * given))
+    mw, mvar, least, most = (np.bincount(merged, x) for x in (surplus.real, surplus.imag, *room))
+    mva = np.zeros_like(surplus)
+    mva[np.unique(merged, return_index=True)[1]] = mw + 1j * (mvar + np.clip(-mvar, least, most))
+    return np.asarray(network.grid.base_mva * mva)
 
 
 def imbalance_cause(grid: Grid) -> str:
@@ -69,21 +78,57 @@ def imbalance_cause(grid: Grid) -> str:
             f"Only Mvar are left over, {mva.imag[out].sum():,.1f} in all and only at transformers, "
             "as in a case that was solved with GIC losses."
         )
+    sentences = []
+    if changed := _changed_branch(network, size * out):
+        sentences.append(
+            f"Nearly all of it is at the ends of branch {changed[0]}, as if that was added or "
+            "changed after the case was solved."
+        )
+        out[changed[1]] = False
+    causes, buses = _BusCauses(grid), defaultdict(list)
+    for place in sorted(np.flatnonzero(out), key=lambda place: -size[place]):
+        buses[causes.of(grid.live_buses[place], mva[place])].append(ids[place])
+    for cause, numbers in buses.items():
+        sentences.append(cause.format(f"bus{'es' * (len(numbers) > 1)} {some_of(numbers)}"))
+    return " ".join(sentences)
+
+
+def _changed_branch(network: AcNetwork, size: NDArray[np.float64]) -> tuple[int, list[int]] | None:
+    """The one branch or unit whose ends bear nearly all of the imbalance, and those ends."""
     ends: dict[int, set[int]] = {}
-    for branch, *places in zip(grid.live_branches, network.from_bus, network.to_bus, strict=True):
+    branches = network.grid.live_branches
+    for branch, *places in zip(branches, network.from_bus, network.to_bus, strict=True):
         ends.setdefault(branch.switch, set()).update(places)
+    needed = _NEARLY_ALL * size.sum()
     for switch, buses in ends.items():
-        at_ends = (size * out)[list(buses)]
-        if np.count_nonzero(at_ends) > 1 and at_ends.sum() >= _NEARLY_ALL * size[out].sum():
-            return (
-                f"Nearly all of it is at the ends of branch {switch}, as if that was added or "
-                "changed after the case was solved."
-            )
-    worst_first = ids[out][np.argsort(-size[out], kind="stable")]
-    return (
-        f"The case was changed after it was solved, or is not read as it was meant, at buses "
-        f"{some_of(worst_first)}."
-    )
+        at_ends = size[list(buses)]
+        if np.count_nonzero(at_ends) > 1 and at_ends.sum() >= needed:
+            return switch, list(buses)
+    return None
+
+
+class _BusCauses:
+    """What the equipment at an unbalanced bus points to, with `{}` for the buses."""
+
+    def __init__(self, grid: Grid) -> None:
+        odd = [b for b in grid.live_branches if not _USUAL_TAPS[0] <= b.tap <= _USUAL_TAPS[1]]
+        self._odd_ratio = {bus for b in odd for bus in (b.from_bus, b.to_bus)}
+        self._generating = {unit.bus for unit in grid.live_generators}
+        self._converting = {d.bus for d in grid.live_devices if d.kind == "converter"}
+
+    def of(self, bus: Bus, surplus_mva: complex) -> str:
+        shunt_mva = complex(-bus.shunt_mw, bus.shunt_mvar) * bus.vm_pu**2
+        if bus.id in self._odd_ratio:
+            return "The turns ratios at {} are far from 1 p.u., and contradict the voltages."
+        if abs(surplus_mva - shunt_mva) <= (1 - _NEARLY_ALL) * abs(shunt_mva):
+            return "It was solved without the shunt at {}."
+        if bus.id in self._converting:
+            return "The dc converter's record at {} does not give the power it was solved with."
+        if bus.id in self._generating:
+            return "The generation stored at {} is not what the solution needs."
+        if bus.reference:
+            return "No generator stands for the slack power at reference {}."
+        return "The case was changed after it was solved, or is not read as it was meant, at {}."
 
 
 def _rounding_mva(network: AcNetwork) -> NDArray[np.float64]:

@@ -31,7 +31,7 @@ def test_a_balanced_or_an_unsolved_case_has_none():
     ("grid", "words"),
     [
         (solved(more_mvar=30), "30.0 Mvar (bus 2). The case was changed after it was solved"),
-        (solved(more_mvar=-30), "at buses 2."),
+        (solved(more_mvar=-30), "at bus 2."),
         (solved(more_mvar=-30, kind="transformer"), "30.0 in all and only at transformers"),
         (solved(x_pu=0.002, degrees=0.123, digits=3), "their rounding can explain this"),
         (replace(solved(), branches=solved(x_pu=0.2).branches), "at the ends of branch 1"),
