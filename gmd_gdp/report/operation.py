@@ -92,10 +92,10 @@ def point_facts(ac: AcSolution) -> dict[str, str | None]:
 def dispatch_table(grid: Grid, topology: Topology, point: OperatingPoint, title: str) -> Table:
     stopped = set(topology.off_generators)
     columns = [id_column("generator"), id_column("bus"), Column("P", "MW", ",.1f")]
-    columns += [Column("Q", "Mvar", ",.1f"), Column("state"), Column("name")]
+    columns += [Column("Q", "Mvar", ",.1f"), Column("state"), Column("machine"), Column("bus name")]
     units = map(grid.generator, point.generator_ids)
     rows = [
-        (unit.id, unit.bus, p, q, "off" if unit.id in stopped else "", unit.name)
+        (unit.id, unit.bus, p, q, "off" * (unit.id in stopped), unit.name, grid.bus(unit.bus).name)
         for unit, p, q in zip(units, point.p_mw, point.q_mvar, strict=True)
     ]
     table = Table(title, columns, rows).cut(lambda row: abs(row[2]), "with the most output")

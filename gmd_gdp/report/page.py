@@ -5,12 +5,12 @@ from os import PathLike
 
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.io.files import write_atomically
-from gmd_gdp.report.blocks import Block, Facts, Notes, Table
+from gmd_gdp.report.blocks import Block, Facts, Notes
 from gmd_gdp.report.case import caveat_notes, size_text
 from gmd_gdp.report.html import Gallery, Picture, html_page
 from gmd_gdp.report.operation import branch_table, bus_table
 from gmd_gdp.report.plan import plan_report
-from gmd_gdp.report.plots.svg import drawings
+from gmd_gdp.report.plots.draw import drawings
 from gmd_gdp.results.document import versions
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
@@ -35,19 +35,20 @@ def save_page(plan: Plan, path: str | PathLike[str]) -> None:
         for place, block in enumerate(report.blocks)
     ]
     pictures = [Picture(_PICTURES.get(kind, kind), svg) for kind, svg in drawings(plan).items()]
-    parts.insert(_after_actions(plan, parts), Gallery("Map and fields", pictures))
+    parts.insert(_after_actions(parts), Gallery("Map and fields", pictures))
     if plan.ac and (point := plan.ac.point):
-        parts += [branch_table(point), bus_table(plan.grid, point, "allowance")]
+        tables = branch_table(point), bus_table(plan.grid, point, "held for GIC")
+        parts += [replace(table, title=f"{table.title} under AC physics") for table in tables]
     parts += [_assumptions(plan), _reading_notes(plan)]
     title = f"Storm plan for {plan.grid.name or 'the grid'}"
     footer = f"A result of gmd-gdp {plan.command}. This page is by version {versions()['gmd-gdp']}."
     write_atomically(path, html_page(title, report.summary, parts, footer))
 
 
-def _after_actions(plan: Plan, parts: list[Block | Gallery]) -> int:
-    """The actions are the report's first table, if there are any."""
-    tables = (place for place, part in enumerate(parts) if isinstance(part, Table))
-    return next(tables, 0) + 1 if plan.topology.actions else 1
+def _after_actions(parts: list[Block | Gallery]) -> int:
+    """The pictures follow the outcome, the actions and their islands, and precede the dispatch."""
+    titles = (part.title if isinstance(part, Table) else "" for part in parts)
+    return next((n for n, title in enumerate(titles) if title.startswith("Dispatch")), len(parts))
 
 
 def _assumptions(plan: Plan) -> Facts:

@@ -25,6 +25,7 @@ Painter = Callable[[Any, "Axes"], None]
 
 _FORMATS = (".png", ".svg", ".pdf")
 _DOTS_PER_INCH = 160
+_HALF_PAGE = 5.4, 4.0
 _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
     "plan": ([["grid"] * 3 + ["storm"] * 2, ["grid"] * 3 + ["bounds"] * 2], (14, 7.4)),
     "comparison": ([["strength", "time"]], (12, 4.6)),
@@ -69,6 +70,22 @@ def save_plot(thing: object, path: str | PathLike[str]) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
     write_atomically(path, picture.getvalue())
+
+
+def drawings(thing: object) -> dict[str, bytes]:
+    """Each of the thing's plots on its own, as SVG that needs no font."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    drawn = {}
+    for kind, paint in _painters(thing)[1].items():
+        figure = Figure(figsize=_inches(kind) if kind == "grid" else _HALF_PAGE, layout=_padded())
+        paint(thing, figure.subplots())
+        picture = io.BytesIO()
+        with rc_context({"svg.fonttype": "path", "svg.image_inline": True, "svg.hashsalt": kind}):
+            figure.savefig(picture, format="svg", dpi=_DOTS_PER_INCH, metadata={"Date": None})
+        drawn[kind] = picture.getvalue()
+    return drawn
 
 
 def require_plot_path(path: str | PathLike[str]) -> None:
