@@ -55,7 +55,7 @@ def test_a_dc_line_s_schedule_balances_the_active_power(data):
 
 def test_b4gic3w_lacks_one_loss_in_proportion_to_voltage_at_both_transformers(data):
     grid = read_raw(data / "psse" / "b4gic3w.raw")
-    buses = [replace(b, current_load_mvar=467.0) if b.base_kv == 765 else b for b in grid.buses]
+    buses = [replace(b, current_load_mvar=467.0) if b.id in (1, 2) else b for b in grid.buses]
     assert stored_mismatch(replace(grid, buses=tuple(buses))).balances
 
 
