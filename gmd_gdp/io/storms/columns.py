@@ -17,7 +17,8 @@ def numbers(cells: Sequence[str], place: Callable[[int], str], delimiter: str = 
     """NaN for a cell that says it has no value."""
     with suppress(ValueError):
         values = np.array(cells, dtype=float)
-        if not np.isinf(values).any() and "_" not in "".join(cells):
+        # Where semicolons part the cells, a point may group thousands.
+        if delimiter != ";" and not np.isinf(values).any() and "_" not in "".join(cells):
             return values
     reader, values = Numbers(cells, delimiter), np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):

@@ -45,7 +45,10 @@ def clock_seconds(cells: Sequence[str], place: Place) -> tuple[Array, bool]:
         if sign:
             minutes -= int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0))
         seconds[index] = 60 * minutes + (float(second.replace(",", ".")) if second else 0)
-    if not any(dates):
+    if not dates[0]:
+        if any(dates):
+            at = next(index for index, date in enumerate(dates) if date)
+            raise _no_time(place(at), cells[at])
         # A clock with no date starts again at midnight.
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -0.9 * SECONDS_IN["d"])
         return seconds + SECONDS_IN["d"] * midnights, False
