@@ -231,7 +231,9 @@ def cost_faults(cost: Cost) -> Iterator[str]:
 
 def _capability(unit: Generator) -> Iterator[str]:
     points = unit.capability
-    if not all(abs(number) < LARGEST for point in points for number in point):
+    if not all(isinstance(p, tuple) and len(p) == 3 for p in points) or isinstance(points, list):
+        yield "the capability curve must be a tuple of points (MW, least Mvar, most Mvar)"
+    elif not all(abs(number) < LARGEST for point in points for number in point):
         yield "the capability curve's points must be finite numbers"
     elif len(points) != 2 or abs(points[0][0] - points[1][0]) < SMALLEST:
         yield "the capability curve needs two points, at different MW"

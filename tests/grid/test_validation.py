@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from gmd_gdp.grid import validation
-from gmd_gdp.grid.equipment import Cost, GroundPath, Winding
+from gmd_gdp.grid.equipment import Cost, Device, GroundPath, Winding
 from gmd_gdp.grid.faults import GridError
 from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Topology
@@ -43,6 +43,11 @@ def windings(*connections, ohms=0.1):
         ("generators", {"cost": Cost(per_mw2=-1)}, "not convex"),
         ("generators", {"cost": Cost(points=((0, 0), (0, 1)))}, "rising MW"),
         ("generators", {"cost": Cost(points=((0, 0), (1, 5), (2, 6)))}, "not convex"),
+        ("generators", {"reactive_cost": Cost(per_mw2=-1)}, "for Mvar, the cost is not convex"),
+        ("generators", {"capability": ((0, 1), (1, 2))}, "tuple of points"),
+        ("generators", {"capability": ((5, 0, 1), (5, 0, 2))}, "at different MW"),
+        ("generators", {"capability": ((0, 9e3, 9e3), (1, 9e3, 9e3))}, "leaves no output"),
+        ("buses", {"shunt_range_mvar": (5, 10)}, "hold shunt_mvar, 0"),
     ],
 )
 def test_a_fault_is_found_and_placed(table, change, cause):
@@ -51,6 +56,20 @@ def test_a_fault_is_found_and_placed(table, change, cause):
     with pytest.raises(GridError, match=cause) as caught:
         replace(grid, **{table: [replace(first, **change), *rest]})
     assert [(fault.table, fault.index) for fault in caught.value.faults] == [(table, 0)]
+
+
+@pytest.mark.parametrize(
+    ("device", "cause"),
+    [
+        ({"bus": 9}, "bus 9 does not exist"),
+        ({"q_min_mvar": 1}, "Mvar limits are 1 to 0"),
+        ({"p_mw": math.nan}, "p_mw is nan"),
+        ({"kind": "svc"}, "converter, statcom"),
+    ],
+)
+def test_a_faulty_device_is_refused(device, cause):
+    with pytest.raises(GridError, match=f"device 1: .*{cause}"):
+        replace(load("b4gic"), devices=[Device(**{"bus": 1, "kind": "statcom"} | device)])
 
 
 def test_many_faults_are_listed_at_once_and_cut_short():
