@@ -5,7 +5,7 @@ from os import PathLike
 
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.io.files import write_atomically
-from gmd_gdp.report.blocks import Block, Facts, Notes
+from gmd_gdp.report.blocks import Block, Facts, Notes, Table
 from gmd_gdp.report.case import caveat_notes, size_text
 from gmd_gdp.report.html import Gallery, Picture, html_page
 from gmd_gdp.report.operation import branch_table, bus_table

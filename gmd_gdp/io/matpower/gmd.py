@@ -49,7 +49,7 @@ def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> Dc
     edges = read_edges(case, nodes)
     count = len(case.table("branch").rows)
     rows = case.named_rows("branch_gmd", "hi_bus lo_bus type config", count=count)
-    edges_of = _edges_by_branch(case, rows, edges)
+    edges_of = edges_by_branch(case, rows, edges)
     kv = {bus.id: bus.base_kv for bus in buses}
     by_id = {branch.id: branch for branch in branches}
     legs = read_units(case, by_id, edges_of, rows)
@@ -66,7 +66,7 @@ def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> Dc
     return DcSide(place_buses(buses, sites), branches, sites.substations, paths)
 
 
-def _edges_by_branch(
+def edges_by_branch(
     case: CaseFile, rows: list[Row], edges: list[Edge]
 ) -> dict[int | None, list[Edge]]:
     """A transformer's own list of windings comes before an edge's `parent_index`."""

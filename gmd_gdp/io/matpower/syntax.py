@@ -16,7 +16,7 @@ from gmd_gdp.io.matpower.tables import CaseFile, Table
 from gmd_gdp.io.size import matpower_tables, require_size
 from gmd_gdp.io.text import read_text
 
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r"""
       [%\#].*                                 # a comment
     | \.\.\..*                                # a continuation
@@ -120,7 +120,7 @@ class _Parser:
         name = self._table_name(tokens[0])
         if not name or tokens[1:2] != ["="]:
             raise self._code(line)
-        table, value = Table(name, line, self._column_names), tokens[2:]
+        table, value = Table(name, line, self._column_names, target=tokens[0]), tokens[2:]
         self._column_names = []
         if value and value[0] in _CLOSER:
             self._read_rows(table, value[1:], _CLOSER[value[0]])
@@ -182,7 +182,7 @@ class _Parser:
     def _tokens(self, text: str) -> list[str]:
         if not _MORE_THAN_NUMBERS.search(text):
             return [*text.replace(",", " ").replace(";", " ; ").split(), _END]
-        tokens: list[str] = _TOKEN.findall(text)
+        tokens: list[str] = TOKEN.findall(text)
         if tokens[0].lower().startswith(_COLUMN_NAMES):
             self._column_names = tokens[0][len(_COLUMN_NAMES) :].replace(",", " ").split()
         if tokens[-1].startswith("..."):

@@ -90,6 +90,8 @@ class Table:
     column_names: list[str]
     rows: list[tuple[int, list[str]]] = field(default_factory=list)
     """The line and the cells of each row."""
+    target: str = ""
+    """What is assigned to, as written."""
 
 
 class CaseFile:

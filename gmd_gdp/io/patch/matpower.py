@@ -6,9 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from gmd_gdp.io.matpower.dc_nodes import read_edges, read_nodes
-from gmd_gdp.io.matpower.gmd import _edges_by_branch as edges_by_branch
-from gmd_gdp.io.matpower.syntax import _TOKEN as TOKEN
-from gmd_gdp.io.matpower.syntax import parse
+from gmd_gdp.io.matpower.gmd import edges_by_branch
+from gmd_gdp.io.matpower.syntax import TOKEN, parse
 from gmd_gdp.io.patch.change import Change
 from gmd_gdp.io.patch.original import DEGREES, MEGAS, PU, Original
 from gmd_gdp.io.text import parse_number
@@ -30,7 +29,6 @@ class _Token(NamedTuple):
 class _Places(NamedTuple):
     """Where a table stands in its file."""
 
-    name: _Token
     rows: list[list[_Token]]
     closer: _Token
 
@@ -85,11 +83,11 @@ class MatpowerPatch:
                 self._put("gmd_blocker", listed[site], "status", 1)
             self._add_blockers([site for site in sites if site not in listed])
             return
-        last = self._places("gmd_blocker" if "gmd_blocker" in self._case else "gmd_bus")
-        structure = last.name.text.rpartition(".")[0]
+        last = "gmd_blocker" if "gmd_blocker" in self._case else "gmd_bus"
+        structure = self._case.tables[last].target.rpartition(".")[0]
         lines = ["", "", "%column_names% gmd_bus status", f"{structure}.gmd_blocker = {{"]
         lines += [*(f"\t{site}\t1" for site in sites), "};"]
-        line = last.closer.line
+        line = self._places(last).closer.line
         self.file.insert(line, len(self.file.line(line)), "\n".join(lines))
 
     def _add_blockers(self, sites: list[int]) -> None:
@@ -114,10 +112,10 @@ class MatpowerPatch:
     def _find(self, name: str) -> _Places:
         table = self._case.tables[name]
         tokens = self._tokens(self._first_line(table.line))
-        target = next(t for t in tokens if t.text.rpartition(".")[2] == table.name)
+        next(t for t in tokens if t.text == table.target)
         next(t for t in tokens if t.text in ("[", "{"))
         rows = [list(islice(tokens, len(cells))) for _, cells in table.rows]
-        return _Places(target, rows, next(tokens))
+        return _Places(rows, next(tokens))
 
     def _first_line(self, line: int) -> int:
         """A statement is known by its last line, which may continue earlier ones."""
