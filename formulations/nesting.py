@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from pyomo.core import Block
+from pyomo.core import Block, Constraint, ConstraintList
 from pyomo.gdp import Disjunct, Disjunction
 
 
@@ -21,11 +21,22 @@ def relax_nested(
 ) -> None:
     """Turn the chosen disjunctions inside these into Big-M rows of the disjunct that holds them."""
     sides = (side for disjunction in outer for side in disjunction.disjuncts if side.active)
-    inner = (d for side in sides for d in side.component_data_objects(Disjunction, active=True))
-    if targets := list(filter(chosen, inner)):
-        from pyomo.gdp.plugins.bigm import BigM_Transformation
+    for side in sides:
+        if inner := list(filter(chosen, side.component_data_objects(Disjunction, active=True))):
+            _relax(model, side, inner)
 
-        BigM_Transformation().apply_to(model, targets=targets)
+
+def _relax(model: Any, parent: Any, disjunctions: list[Any]) -> None:
+    from pyomo.gdp.plugins.bigm import BigM_Transformation
+
+    BigM_Transformation().apply_to(model, targets=disjunctions)
+    # `gdp.mbigm` looks rows up by name, and cannot read the names that `gdp.bigm` gives them.
+    rows = list(parent.component_data_objects(Constraint, active=True))
+    parent.nested_rows = ConstraintList()
+    for row in rows:
+        if row.parent_component().local_name == "transformedConstraints":
+            parent.nested_rows.add(row.expr)
+            row.deactivate()
 
 
 def _is_nested(part: Any) -> bool:

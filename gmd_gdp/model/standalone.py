@@ -17,7 +17,11 @@ FORMATS = ".mps", ".lp", ".nl"
 _PYOMO_WORDS = re.compile(
     r"_pyomo_gdp_\w+?_reformulation(_\d+)?|disaggregatedVars|\.binary_indicator_var"
 )
-_IN_WORDS = {"_disaggregatedVars": "copy", "disaggregationConstraints": "sum_of_copies"}
+_IN_WORDS = {
+    "_disaggregatedVars": "copy",
+    "disaggregationConstraints": "sum_of_copies",
+    "_boundsConstraints": "copy_bounds",
+}
 _LONGEST_NAME = 200
 
 
@@ -28,7 +32,10 @@ def model_files(model: Term, suffix: str) -> dict[str, bytes]:
     flat = _flattened(model, most_degree=None if suffix == ".nl" else 2)
     with TemporaryDirectory() as folder:
         flat.write(f"{folder}/model{suffix}", io_options={"symbolic_solver_labels": True})
-        return {path.suffix: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+        contents = {path.suffix: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+    if suffix == ".lp":  # SCIP cannot read a square as Pyomo spaces it
+        contents[suffix] = contents[suffix].replace(b" ^ 2", b"^2")
+    return contents
 
 
 def _flattened(model: Term, most_degree: int | None) -> Term:
