@@ -17,6 +17,8 @@ LIMITS_C = {"structure": 200.0, "winding": 180.0}
 WORST = "worst"
 _FORGOTTEN = 40.0
 """After so many time constants nothing is left of a rise."""
+_REMEMBERED = 10.0
+_DIRECTIONS = 36
 _LARGEST_EXPONENT = 500.0
 
 
@@ -81,6 +83,7 @@ class Lag:
         steps = np.diff(seconds) / lag_seconds
         mean_decay = -np.expm1(-steps) / steps
         now, before = 1 - mean_decay, mean_decay - np.exp(-steps)
+        self._elapsed, self._now, self._before = np.append(0, steps.cumsum()), now, before
         steps = np.minimum(steps, _FORGOTTEN)
         self._pieces = []
         for piece in _pieces(steps):
@@ -96,6 +99,15 @@ class Lag:
             sums[:, 0] += rise[:, piece.start]
             np.multiply(sums.cumsum(axis=1, out=sums), decay, out=rise[:, 1:][:, piece])
         return rise
+
+    def memory(self, sample: int) -> tuple[slice, Array]:
+        """Recent samples, and the weights with which their S makes up nearly all of this y."""
+        ago = self._elapsed[sample] - self._elapsed[: sample + 1]
+        first = max(int((ago > _REMEMBERED).sum()) - 1, 0)
+        decay = np.exp(-ago[first + 1 :])
+        weights = np.append(0, decay * self._now[first:sample])
+        weights[:-1] += decay * self._before[first:sample]
+        return slice(first, sample + 1), weights
 
 
 def _pieces(steps: Array) -> Iterator[slice]:
@@ -115,3 +127,28 @@ class Heating:
         hot_spots = self.lag(self.model.steady_rise(effective_amps))
         hot_spots += self.oil_c
         return hot_spots
+
+
+class HotMoments:
+    """The few moments of a uniform record at which a transformer can be at its hottest.
+
+    A unit's current is its response times the field, so the moment depends only on the direction
+    of the response. The heat at one moment is a lower bound on the peak, and nearly always tight.
+    """
+
+    def __init__(self, heating: Heating, field: Array) -> None:
+        self._heating = heating
+        self._moments, means = [], []
+        for angle in np.linspace(0, np.pi, _DIRECTIONS, endpoint=False):
+            along = field @ (np.cos(angle), np.sin(angle))
+            recent, weights = heating.lag.memory(int(heating.lag(np.abs(along)[None]).argmax()))
+            self._moments.append((field[recent], weights))
+            means.append((weights * np.sign(along[recent])) @ field[recent])
+        self._means = np.array(means).T
+
+    def hottest(self, responses: Array) -> tuple[int, float]:
+        """A row of these amps per V/km, likely the hottest, and a °C that it surely reaches."""
+        row, moment = divmod(int(np.abs(responses @ self._means).argmax()), _DIRECTIONS)
+        field, weights = self._moments[moment]
+        rise = weights @ self._heating.model.steady_rise(np.abs(field @ responses[row]))
+        return row, self._heating.oil_c + float(rise)

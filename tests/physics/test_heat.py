@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gmd_gdp as gmd
-from gmd_gdp.physics.heat import Heating, Lag, thermal_models
+from gmd_gdp.physics.heat import MODELS, Heating, HotMoments, Lag, thermal_models
 
 
 def hot_spots(name, seconds, amps, oil=0):
@@ -59,3 +59,14 @@ def test_nercs_table_of_hot_spots_by_peak_current(benchmark):
     }
     assert (ours[75], ours[200]) == pytest.approx((165.2, 253.4), abs=0.1)
     assert all(-13.5 < ours[amps] - theirs < 7 for amps, theirs in table.items())
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_the_hot_moments_bound_the_peak_closely_from_below(model):
+    record, rng = gmd.load_record("synthetic"), np.random.default_rng(2)
+    heating = Heating(model, record.seconds, 0)
+    moments = HotMoments(heating, record.field)
+    for responses in rng.normal(size=(20, 4, 2)) * rng.uniform(1, 60, (20, 1, 1)):
+        peaks = heating(np.abs(responses @ record.field.T)).max(axis=1)
+        row, at_least = moments.hottest(responses)
+        assert (0.999 if len(model.amps) == 2 else 0.95) * peaks.max() <= at_least <= peaks[row]
