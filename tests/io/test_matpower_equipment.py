@@ -113,7 +113,7 @@ def test_a_faulty_branch_out_of_service_is_left_out(case, fault):
     grid = case.set("branch", 1, status=0, **fault).load()
     assert [branch.id for branch in grid.branches] == [2, 3, 4, 5]
     assert grid.branch(3).windings[0].connection == "series"
-    assert "which are left out: 1." in " ".join(grid.notes)
+    assert f"are left out, at line {case.line_of('branch', 1)}." in " ".join(grid.notes)
     with pytest.raises(InputError, match=rf"line {case.line_of('branch', 3)}: .*tap"):
         case.set("branch", 3, ratio=-1).load()
 

@@ -240,7 +240,9 @@ def test_faults_in_idle_equipment_shift_no_id(tmp_path):
     grid = read(tmp_path, raw, gic_text(branch=[*GIC["branch"], "1,2,'2',4"]))
     assert ([b.id for b in grid.branches], [u.id for u in grid.generators]) == ([3, 5, 6], [3])
     assert gic(grid, (1, 0)).lines.amps.tolist() == pytest.approx([LINE_KM / LOOP_OHMS], 1e-4)
-    assert any("has a fault is left out (7 records)" in note for note in grid.notes)
+    assert any(
+        "left out, at line 11, 12, 15, 16, 19, 20, 23 (7 records)" in note for note in grid.notes
+    )
 
 
 def test_a_bus_with_no_branch_needs_no_substation(tmp_path):

@@ -10,7 +10,7 @@ from gmd_gdp.io.idle import without_faulty_idle
 from gmd_gdp.io.matpower import ac, gmd
 from gmd_gdp.io.matpower.dc_lines import read_dc_lines
 from gmd_gdp.io.matpower.generators import read_generators
-from gmd_gdp.io.matpower.tables import LEFT_OUT, CaseFile
+from gmd_gdp.io.matpower.tables import CaseFile
 from gmd_gdp.io.remarks import remarked
 
 _TABLE_OF = {"buses": "bus", "branches": "branch", "generators": "gen", "substations": "gmd_bus"}
@@ -22,7 +22,7 @@ def read_matpower(case: CaseFile, *, with_gmd_tables: bool = True) -> Grid:
     try:
         parts = _ac_parts(case)
         grid, faults = without_faulty_idle(parts)
-        case.tally(LEFT_OUT, len(faults))
+        case.left_out |= {_line(case, parts, fault) for fault in faults if fault.table in _TABLE_OF}
         if with_gmd_tables and any(table in case for table in gmd.TABLES):
             parts = gmd.read_dc_side(case, list(grid.buses), list(grid.branches))._asdict()
             grid = replace(grid, **parts)
@@ -48,10 +48,12 @@ def _ac_parts(case: CaseFile) -> dict[str, Any]:
 
 
 def _place(case: CaseFile, parts: dict[str, Any], fault: Fault) -> str:
-    if fault.table not in _TABLE_OF:
-        return case.path
+    is_in_row = fault.table in _TABLE_OF
+    return f"{case.path}, line {_line(case, parts, fault)}" if is_in_row else case.path
+
+
+def _line(case: CaseFile, parts: dict[str, Any], fault: Fault) -> int:
     index = fault.index
     if fault.table in ("branches", "generators"):  # rows may have been left out
         index = parts[fault.table][index].id - 1
-    line, _ = case.table(_TABLE_OF[fault.table]).rows[index]
-    return f"{case.path}, line {line}"
+    return case.table(_TABLE_OF[fault.table]).rows[index][0]

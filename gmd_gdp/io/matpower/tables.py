@@ -9,13 +9,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.grid.faults import fault_list
+from gmd_gdp.grid.faults import fault_list, some_of
 from gmd_gdp.io.remarks import Remarks
 from gmd_gdp.io.text import parse_number
 
 T = TypeVar("T")
-
-LEFT_OUT = "Faulty rows of equipment that is out of service, which are left out"
 
 _QUOTIENT = re.compile(r"([^/]+)/(?:sqrt\(([\d.]+)\)|([\d.]+))")
 _CHANGES_THE_PROBLEM = re.compile(
@@ -104,6 +102,8 @@ class CaseFile:
         self._notes = notes
         self.remarks = Remarks(_tallied)
         self.version = 2
+        self.left_out: set[int] = set()
+        """The lines of idle equipment with a fault."""
         self.scaled: dict[tuple[str, str], float] = {}
         """By table and column, what the file's closing lines multiplied its cells by."""
 
@@ -175,7 +175,7 @@ class CaseFile:
                 items.append(read(row))
             except InputError as error:
                 if idle(row):
-                    self.tally(LEFT_OUT)
+                    self.left_out.add(row.line)
                 else:
                     faults.append(str(self.error(row.line, str(error))))
         if faults:
@@ -191,6 +191,8 @@ class CaseFile:
 
     def notes(self) -> list[str]:
         notes = [*self._notes, *self.remarks.notes]
+        if lines := some_of(sorted(self.left_out)):
+            notes.append(f"Faulty rows of equipment out of service are left out, at line {lines}.")
         if unused := [table.name for table in self._unused()]:
             notes.append(f"These tables and values are ignored: {', '.join(unused)}.")
         return notes

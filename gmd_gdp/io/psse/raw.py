@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, edited
-from gmd_gdp.grid.faults import GridError
+from gmd_gdp.grid.faults import GridError, some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.idle import without_faulty_idle
 from gmd_gdp.io.psse.converters import two_terminal, voltage_source
@@ -104,8 +104,10 @@ class Network:
                 lambda fault: place(origins[fault.table][fault.index].line if fault.table else 0)
             ) from None
         faulty = {(fault.table, fault.index) for fault in faults}
+        self._left_out |= {self.origins[table][index].line for table, index in faulty}
         self._drop(lambda table, index: (table, index) in faulty)
-        self.source.note(_LEFT_OUT, "record", len(faults))
+        sentence = f"{_LEFT_OUT}, at line {some_of(sorted(self._left_out))}"
+        self.source.note(sentence, "record", len(self._left_out))
         return remarked(grid, self.source.notes, self.source.caveats)
 
     def _drop(self, is_dropped: Callable[[str, int], bool]) -> None:
@@ -127,7 +129,6 @@ class Network:
         dead_bus = any(bus and not bus.in_service for bus in buses)
         is_idle = dead_bus or any(map(head.is_zero, _STATUS_FIELDS))
         if is_idle and self.source.forgive(head, *rest):
-            self.source.note(_LEFT_OUT, "record")
             self._left_out.add(head.line)
 
     def _add_bus(self, record: Record) -> None:
