@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from gmd_gdp_formulations.nesting import outermost_disjunctions, relax_nested
+from .nesting import outermost_disjunctions, relax_nested
 from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
 from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.core import (

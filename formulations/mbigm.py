@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gmd_gdp_formulations.nesting import outermost_disjunctions, relax_nested
+from .nesting import outermost_disjunctions, relax_nested
 from pyomo.core import Transformation, TransformationFactory
 from pyomo.gdp.plugins.multiple_bigm import MultipleBigMTransformation
 
