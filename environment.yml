@@ -20,7 +20,7 @@ dependencies:
       - packaging>=24
       - pandas>=2.2
       - pyomo>=6.11,<7
-      - pyscipopt>=6.0
+      - pyscipopt>=6.2
       - rich>=14
       - scipy>=1.14
       - threadpoolctl>=3.5

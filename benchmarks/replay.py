@@ -22,7 +22,9 @@ def write_repeated(days, path):
     start = datetime(1989, 3, 12)
     with path.open("w") as file:
         file.write("datetime,x,y,z\n")
-        file.writelines(f"{start + timedelta(seconds=10 * k)},{xyz}\n" for k, xyz in enumerate(laps))
+        file.writelines(
+            f"{start + timedelta(seconds=10 * k)},{xyz}\n" for k, xyz in enumerate(laps)
+        )
 
 
 def main():

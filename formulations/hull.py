@@ -3,7 +3,6 @@
 from collections import defaultdict
 from typing import Any
 
-from .nesting import outermost_disjunctions, relax_nested
 from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
 from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.core import (
@@ -18,6 +17,8 @@ from pyomo.core.base.var import VarData
 from pyomo.core.expr import ExpressionReplacementVisitor, identify_variables
 from pyomo.gdp import Disjunct
 from pyomo.gdp.plugins.hull import Hull_Reformulation
+
+from .nesting import outermost_disjunctions, relax_nested
 
 
 @TransformationFactory.register("gmd.hull", doc="The convex hull of each disjunction, as cones")

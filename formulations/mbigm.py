@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from .nesting import outermost_disjunctions, relax_nested
 from pyomo.core import Transformation, TransformationFactory
 from pyomo.gdp.plugins.multiple_bigm import MultipleBigMTransformation
+
+from .nesting import outermost_disjunctions, relax_nested
 
 
 @TransformationFactory.register("gmd.mbigm", doc="Big-M, with each M found by optimisation")

@@ -10,7 +10,7 @@ from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.keeper import Keeper
 from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
 from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
-from gmd_gdp.cli.process import is_interrupt
+from gmd_gdp.cli.process import is_interrupt, load_scipy_alone
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
@@ -156,6 +156,7 @@ class _Job:
     ) -> int:
         self._voice.begin()
         Options.of(options)  # refuses a bad value before anything slow is loaded
+        load_scipy_alone()
         tables = _TABLES + _OWN_TABLES[self._command]
         outputs = files.checked(tables, self._reading.files(self._case), plot, html)
         start = None if self._start is None else gmd_gdp.load_plan(self._start)

@@ -16,6 +16,8 @@ _METHOD = "formulation", "driver", "solver", "solver_options", "accelerate", "su
 def audit_formulation(run: Run, drive: Callable[[Run, Topology | None], None]) -> None:
     """Solve again by the default method, from the run's best plan and in the time that is left."""
     name = run.problem.options.formulation
+    if run.found_fault:
+        return
     if name == Options.formulation or as_installed(name) in _our_formulations():
         return
     again = Run(run.problem.but(**{option: getattr(Options(), option) for option in _METHOD}))
@@ -32,7 +34,7 @@ def audit_formulation(run: Run, drive: Callable[[Run, Topology | None], None]) -
         run.best = run.intact_cost = None
     elif again.status not in ("optimal", "infeasible"):
         run.note(
-            f"The bound holds only if the formulation {name} is valid, which the default one "
+            f"These figures hold only if the formulation {name} is valid, which the default one "
             "did not get far enough to confirm."
         )
     if again.stopped == "interrupted":

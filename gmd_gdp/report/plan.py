@@ -159,7 +159,7 @@ def _action_table(plan: Plan) -> Table:
         step = number if switch in costs else None
         rows.append((step, verb, id_, place, circuit, costs.get(switch), name))
     title = "What to switch, in order of worth" if plan.steps else "What to switch"
-    footnote = "No AC point was found after a step with no cost: do not stop there."
+    footnote = "No AC point is known after a step with no cost: do not stop there."
     return Table(title, columns, rows, footnote * (None in costs.values())).without_blank_columns()
 
 

@@ -22,7 +22,7 @@ from gmd_gdp.study.performance import SUMMARY, Performance
 if TYPE_CHECKING:
     import pandas as pd
 
-_CONTRADICTION = "THE RUNS DISAGREE: one's bound is above another's plan. They are marked with !."
+_CONTRADICTION = "THE RUNS DISAGREE: a checked plan refutes each run that is marked with !."
 _RUN = ("relaxation", "formulation", "driver")
 _MONEY = {
     "objective": Column("objective", "$/h", ",.0f"),

@@ -1,6 +1,7 @@
 """Reading a plan back from its file, whole and without its case."""
 
 import math
+import re
 import reprlib
 from dataclasses import replace
 from os import PathLike
@@ -34,6 +35,8 @@ from gmd_gdp.results.writing import actions_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.worst_case import Scenario
 
+_UNKNOWN_KEY = re.compile("unknown key '|^Unknown option '")
+
 
 def load_plan(path: str | PathLike[str]) -> Plan:
     """Read a file from `Plan.save`, or from `--out` of `solve` or `mitigate`."""
@@ -57,6 +60,11 @@ def plan_from_dict(data: Any, source: str = "The result") -> Plan:
         cause = f"the key {error} is missing."
     except InputError as error:
         cause = str(error)
+        if _UNKNOWN_KEY.search(cause):
+            raise InputError(
+                f"{source} holds something that this version does not know, so a newer one may "
+                f"have written it: {cause} Upgrade gmd-gdp."
+            ) from None
     except (AttributeError, TypeError, ValueError, OverflowError) as error:
         cause = f"a part has the wrong shape ({error})."
     raise InputError(f"{source} is damaged: {cause} Restore the file or solve again.")

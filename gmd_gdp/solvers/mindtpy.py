@@ -210,6 +210,8 @@ class _OuterApproximation(MindtPy_OA_Solver):  # type: ignore[misc]
         super().initialize_mip_problem()
         self.setup_main()
         self.mip_opt.set_instance(self.mip)
+        # Pyomo does not capture what HiGHS says of the cuts that are added later.
+        self.mip_opt._solver_model.setOptionValue("output_flag", False)
         self.mip_opt._solver_model.cbMipInterrupt.subscribe(self._interrupt_highs)
 
     def _interrupt_highs(self, event: Any) -> None:

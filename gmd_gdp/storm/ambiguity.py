@@ -20,6 +20,7 @@ from gmd_gdp.storm.support import (
     cross,
     named_polygon,
     on_arc,
+    require_possible,
 )
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Storm:
             radius = max(math.hypot(*vertex) for vertex in shape) if radius is None else radius
         if isinstance(radius, bool) or not isinstance(radius, Real) or not 0 <= radius < math.inf:
             raise InputError(f"The radius {radius!r} must be a finite number of V/km, 0 or more.")
+        require_possible(radius, f"The radius {radius!r}")
         object.__setattr__(self, "radius", float(radius))
         object.__setattr__(self, "mean", None if mean is None else as_field(mean, "The mean"))
         object.__setattr__(self, "support", shape)

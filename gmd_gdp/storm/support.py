@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 Field = tuple[float, float]
 
 MAX_VERTICES = 1000
+MAX_V_PER_KM = 1e6
 CHOICES = "disc, inner:N, outer:N, inner:best, or a polygon such as '10,0;0,10;-10,0'"
 
 
@@ -25,7 +26,16 @@ def as_field(value: Iterable[float], what: str) -> Field:
         east = north = math.nan
     if isinstance(value, str) or not (math.isfinite(east) and math.isfinite(north)):
         raise InputError(f"{what} {value!r} must be two finite numbers: east and north, in V/km.")
+    require_possible(math.hypot(east, north), f"{what} {value!r}")
     return east, north
+
+
+def require_possible(v_per_km: float, what: str) -> None:
+    if v_per_km > MAX_V_PER_KM:
+        raise InputError(
+            f"{what} is beyond the limit of {MAX_V_PER_KM:,.0f} V/km. The strongest storms reach "
+            "some tens."
+        )
 
 
 def on_arc(radius: float, angles: Array) -> Array:

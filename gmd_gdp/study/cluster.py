@@ -1,18 +1,16 @@
 """Running instances on Dask: processes of this machine, or a cluster that exists."""
 
 import logging
-import os
 import pickle
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Any
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.study.failure import reason_of
 from gmd_gdp.study.instance import Instance, Job
+from gmd_gdp.study.local_cluster import local_cluster
 
 log = logging.getLogger(__name__)
 
@@ -20,19 +18,11 @@ Outcome = dict[str, Any] | str
 """The content of a result file, or the reason why there is none."""
 Report = Callable[[Instance, Outcome], None]
 
-_LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
-_LAST_SECONDS = 0.5
-_LOCAL_SETTINGS = {
-    "distributed.scheduler.allowed-failures": 0,
-    # A solver may hold the interpreter for longer than Dask waits for a heartbeat.
-    "distributed.scheduler.worker-ttl": None,
-    "distributed.worker.profile.enabled": False,
-}
 
 
 def run_instances(
-    instances: Sequence[Instance], report: Report, *, jobs: int | None, scheduler: str | None
+    instances: Sequence[Instance], report: Report, *, jobs: int | None, scheduler: Any
 ) -> None:
     """Report each instance once, as soon as it ends."""
     cluster = _local(_worker_count(instances, jobs)) if scheduler is None else _existing(scheduler)
@@ -86,56 +76,15 @@ def _worker_count(instances: Sequence[Instance], jobs: int | None) -> int:
 
 @contextmanager
 def _local(workers: int) -> Iterator[Any]:
-    import dask
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
-    # Dask serves a health page even with no dashboard, so that needs an address too.
-    any_port = f"{_LOOPBACK}:0"
-    with (
-        dask.config.set(_LOCAL_SETTINGS),
-        _caller_shielded(),
-        LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=0,
-            host=_LOOPBACK,
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": any_port},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,  # type: ignore[no-untyped-call]
-    ):
-        try:
-            yield client
-        except BaseException:
-            # Dask would give each worker seconds to finish a solve that nobody waits for.
-            for nanny in list(cluster.workers.values()):
-                cluster.sync(nanny.close, timeout=_LAST_SECONDS)
-            raise
+    with local_cluster(workers) as address, Client(address, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+        yield client
 
 
 @contextmanager
-def _caller_shielded() -> Iterator[None]:
-    """Keep new workers from running the caller's script again, and restore `environ` after.
-
-    Workers need nothing from `__main__`, so a script needs no `if __name__ == "__main__"`.
-    """
-    main, environment = sys.modules["__main__"], dict(os.environ)
-    sys.modules["__main__"] = ModuleType("__main__")
-    # Python frees the locks of a worker that was stopped in mid-solve, and need not say so.
-    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
-        for name in os.environ.keys() - environment.keys():
-            del os.environ[name]
-        os.environ.update(environment)
-
-
-@contextmanager
-def _existing(address: str) -> Iterator[Any]:
+def _existing(address: Any) -> Iterator[Any]:
+    """`address` may be a cluster object, which also holds the keys of its TLS."""
     from distributed import Client
 
     try:

@@ -93,7 +93,7 @@ def _chosen(what: str, names: Iterable[str], choices: Collection[str]) -> list[s
         if what == "formulation":
             require_formulation(name)
         else:
-            require_choice(what, name, choices)
+            require_choice(what, str(name).lower(), choices)
     return chosen
 
 
@@ -129,7 +129,8 @@ def _figures(plan: Plan) -> Row:
         "objective": plan.objective,
         "lower_bound": plan.lower_bound,
         "seconds": own_seconds(plan),
-        "reason": " ".join(plan.notes) if plan.objective is None else "",
+        "reason": " ".join(plan.notes) if plan.objective is None else plan.fault or "",
+        "disagrees": plan.fault is not None,
         **{name: getattr(plan.effort, name) for name in EFFORT},
         **phases,
     }

@@ -17,7 +17,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import is_branch_name
 from gmd_gdp.io.load import BUILT_IN_CASES, load
 from gmd_gdp.io.toml_syntax import parse_toml
-from gmd_gdp.model.formulation import formulations, require_formulation
+from gmd_gdp.model.formulation import as_installed, formulations, require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.file import load_plan
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
@@ -197,6 +197,7 @@ def _instance(settings: Settings, files: _Files) -> Instance:
 def _options(settings: Settings) -> Options:
     options = Options.of({"threads": 1} | {k: v for k, v in settings.items() if k in _OPTION_KEYS})
     require_formulation(options.formulation)
+    options = replace(options, formulation=as_installed(options.formulation))
     for name, value in options.solver_options.items():
         if not isinstance(value, str | int | float):
             raise InputError(f"The solver option {name} is {value!r}. Give a number or text.")

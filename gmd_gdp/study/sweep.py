@@ -21,6 +21,7 @@ from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_secon
 
 if TYPE_CHECKING:
     import pandas as pd
+    from distributed.deploy.cluster import Cluster
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,14 @@ def sweep(
     out: str | PathLike[str],
     *,
     jobs: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "str | Cluster | None" = None,
     on_progress: OnProgress | None = None,
 ) -> "pd.DataFrame":
     """Solve each instance of a study file that the folder `out` does not hold yet.
 
     They run in `jobs` local processes (default: one for each core), or on the Dask cluster at the
-    address `scheduler`. `on_progress(done, total, failed)` is called at the start and after each
+    address `scheduler`, which may also be the cluster object.
+    `on_progress(done, total, failed)` is called at the start and after each
     instance; `done` counts stored and failed ones too. Returns one row for each instance, as in
     `results.csv`. A failure is a row with its `reason`, and Ctrl-C returns the table so far.
     """
@@ -68,12 +70,13 @@ def sweep(
     return table
 
 
-def _require_one_cluster(jobs: int | None, scheduler: str | None) -> None:
+def _require_one_cluster(jobs: int | None, scheduler: object) -> None:
     if jobs is not None and scheduler is not None:
         raise InputError("A cluster has its own workers. Give jobs or scheduler, not both.")
     if jobs is not None and not (isinstance(jobs, Integral) and jobs > 0):
         raise InputError(f"jobs is {jobs!r}. Give a whole number above 0.")
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if scheduler is not None and not (isinstance(address, str) and address.strip()):
         raise InputError(f"scheduler is {scheduler!r}. Give an address, as tcp://127.0.0.1:8786.")
 
 
@@ -136,6 +139,7 @@ def _plan_row(plan: Plan) -> Row:
     row["seconds"] = own_seconds(plan)
     row["driver"] = plan.effort.driver or plan.options.driver
     row |= {name: getattr(plan.effort, name) for name in EFFORT}
+    row |= {"disagrees": True, "reason": plan.fault} if plan.fault else {}
     if (point := plan.point) is None:
         return row | {"reason": " ".join(plan.notes)}
     return row | {

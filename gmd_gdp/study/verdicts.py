@@ -1,6 +1,5 @@
 """What the rows of `compare` and `sweep` say of a run: its root bound, and who contradicts it."""
 
-import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -48,9 +47,9 @@ def judge(rows: list[Row]) -> None:
     best = min((row["objective"] for row in found), default=None)
     for row in rows:
         row["root_gap"] = relative_gap(best, row["root_bound"])
-    for prover, finder in itertools.product(rows, found):
-        if _proven(prover) > finder["objective"] + _ROUNDING * max(abs(finder["objective"]), 1):
-            prover["disagrees"] = finder["disagrees"] = True
+        # Each plan has been checked by the default formulation, so the bound is what is wrong.
+        if best is not None and _proven(row) > best + _ROUNDING * max(abs(best), 1):
+            row["disagrees"] = True
 
 
 def _proven(row: Row) -> float:

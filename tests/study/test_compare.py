@@ -86,7 +86,7 @@ def test_a_formulation_that_cuts_off_the_optimum_is_flagged(register):
 
     register("wrong", overcharge)
     table = gmd.compare(GRID, STORM, formulations=["hull", "wrong"], drivers=["monolithic"])
-    assert list(table.disagrees) == [True, True]
+    assert list(table.disagrees) == [False, True]
 
 
 def test_a_formulation_that_is_no_cone_program_has_no_root_bound(register):

@@ -10,6 +10,7 @@ from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.briefing import order_actions, stress_table
 from gmd_gdp.drivers.mitigation.guide import AcGuide
+from gmd_gdp.drivers.mitigation.order import complete_order
 from gmd_gdp.drivers.mitigation.proof import Proof
 from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
 from gmd_gdp.drivers.run import Run
@@ -134,4 +135,4 @@ def _explain(run: Run, steps: list[Step] | None) -> None:
             "They were skipped, and the lower bound still covers them."
         )
     if steps is not None and run.best and len(steps) < len(run.best.topology.actions):
-        run.note(f"The run ended when only the first {len(steps)} actions had been put in order.")
+        complete_order(run, steps)
