@@ -38,8 +38,8 @@ def read_iaga(text: str, source: str) -> Series:
     def place(index: int) -> str:
         return f"{source}, line {lines[index]}"
 
-    elements = {
-        name[-1]: measurements([row[column] for row in rows], place)
+    elements = {  # the USGS's E-E and E-N are electric
+        name if "-" in name else name[-1]: measurements([row[column] for row in rows], place)
         for column, name in enumerate(names, _TIME_FIELDS)
     }
     baseline = _BASELINE.search(header)
