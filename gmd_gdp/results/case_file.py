@@ -79,7 +79,7 @@ def _write_patched(grid: Grid, path: Path, plan: "Plan | None") -> Written:
         _require_new(beside, files)
         contents[beside] = new.gic.content()
     notes = [] if plan is None else left_out(plan, change)
-    notes += disagreements(change, new.grid) if change.topology.actions else []
+    notes += disagreements(change, new.grid) if change != Change(stored) else []
     for target in contents:
         require_writable(target)
     for target, content in contents.items():

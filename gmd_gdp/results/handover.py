@@ -89,7 +89,7 @@ def _without_swing(change: Change) -> list[str]:
 
 
 def disagreements(change: Change, written: Grid) -> list[str]:
-    """The new case is read back, and must switch and conduct as the plan does."""
+    """The new case is read back, and must switch, draw and conduct as the plan does."""
     expected = change.applied()
     for table in ("live_branches", "live_generators"):
         ours, theirs = ({item.id for item in getattr(g, table)} for g in (expected, written))
@@ -98,8 +98,23 @@ def disagreements(change: Change, written: Grid) -> list[str]:
                 f"The file cannot hold the plan's state of {table.removeprefix('live_')} "
                 f"{some_of(sorted(ours ^ theirs))}. Give a name that ends in .toml."
             )
+    return _other_demand(expected, written) + _other_currents(expected, written)
+
+
+def _other_demand(expected: Grid, written: Grid) -> list[str]:
+    def mvar(grid: Grid) -> list[float]:
+        return [bus.load_mvar for bus in grid.buses] + [d.q_min_mvar for d in grid.devices]
+
+    miss = sum(abs(a - b) for a, b in zip(mvar(expected), mvar(written), strict=True) if a != b)
+    return [
+        f"Converters and induction machines draw {miss:,.1f} Mvar more or less at the new voltages "
+        "than the plan assumed. Their taps and records stay as they were."
+    ] * (miss >= _VISIBLE)
+
+
+def _other_currents(expected: Grid, written: Grid) -> list[str]:
     try:
-        require_gic_data(change.grid)
+        require_gic_data(expected)
     except InputError:
         return []
     fields = (1, 0), (0, 1)

@@ -255,3 +255,14 @@ def test_no_saved_file_holds_the_users_paths(tmp_path):
     grid = loaded(tmp_path)
     plan_of(grid, solved=False).save(tmp_path / "plan.json")
     assert tmp_path.name not in (tmp_path / "plan.json").read_text()
+
+
+def test_a_dc_lines_records_stay_and_its_other_mvar_is_told(data, tmp_path):
+    case = data / "psse" / "versions" / "twoTerminalDc.raw"
+    grid = gmd.load(case)
+    notes = write_case(grid, tmp_path / "after.raw", plan_of(grid)).notes
+    changed = changed_lines(case, tmp_path / "after.raw")
+    assert len(changed) == len(grid.live_buses) + len(grid.live_generators)
+    pairs = zip(grid.devices, gmd.load(tmp_path / "after.raw").devices, strict=True)
+    mvar = sum(abs(before.q_mvar - after.q_mvar) for before, after in pairs)
+    assert any(f"draw {mvar:.1f} Mvar more or less" in note for note in notes)
