@@ -48,7 +48,8 @@ _DIALECTS = {
 }
 _AMPL_PROGRAMS = "bonmin", "couenne"
 """Pyomo would run any program that a name stands for, and a name may come from a study file."""
-_LOCAL = {"bonmin", "conopt", "cyipopt", "gdpopt", "ipopt", "knitro", "mindtpy", "multistart"}
+_ALGORITHMS = "gdpopt", "gmd", "mindtpy", "multistart"
+_LOCAL = {"bonmin", "conopt", "cyipopt", "ipopt", "knitro", "knitroampl"}
 """They take the rotated cones for convex functions, or ignore integers, so they prove nothing."""
 _NO_POINT = Ending.infeasible, Ending.infeasibleOrUnbounded, Ending.unbounded
 
@@ -62,11 +63,24 @@ def instance_of(solver: str) -> Any:
             f"Unknown solver {solver!r}. Choose from auto, scip, gurobi, mindtpy, or name one of "
             "Pyomo's SolverFactory, such as cplex_direct."
         )
+    if solver.split(".")[0] in _ALGORITHMS:
+        raise InputError(
+            f"{solver} is no solver of mixed-integer programs to run inside a driver. Run it on "
+            "the model of build_model yourself, and give that to plan_from_model."
+        )
+    if (found := _if_available(str(solver), found)) is None:
+        family = (name for name in known if name.startswith(f"{solver}_"))
+        other = next((name for name in family if _if_available(name) is not None), "scip")
+        raise SolverError(f"Pyomo cannot run the solver {solver} here. Install it, or try {other}.")
+    return found
+
+
+def _if_available(name: str, instance: Any = None) -> Any:
     with capture_output(capture_fd=True), suppress(Exception):  # each fails in a way of its own
-        found = pyo.SolverFactory(str(solver)) if found is None else found
-        if found.available(exception_flag=False):
-            return found
-    raise SolverError(f"Pyomo cannot run the solver {solver} here. Install it, or choose scip.")
+        instance = pyo.SolverFactory(name) if instance is None else instance
+        if instance.available(exception_flag=False):
+            return instance
+    return None
 
 
 def solve(model: Any, solver: str, request: Request) -> Outcome:

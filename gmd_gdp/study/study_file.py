@@ -11,13 +11,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gmd_gdp.drivers.solve import require_applicable
+from gmd_gdp.drivers.solve import require_applicable, require_installed
 from gmd_gdp.drivers.start import require_usable_start
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import is_branch_name
 from gmd_gdp.io.load import BUILT_IN_CASES, load
 from gmd_gdp.io.toml_syntax import parse_toml
-from gmd_gdp.model.formulation import as_installed, formulations, require_formulation
+from gmd_gdp.model.formulation import as_installed, formulations
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.file import load_plan
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
@@ -196,7 +196,7 @@ def _instance(settings: Settings, files: _Files) -> Instance:
 
 def _options(settings: Settings) -> Options:
     options = Options.of({"threads": 1} | {k: v for k, v in settings.items() if k in _OPTION_KEYS})
-    require_formulation(options.formulation)
+    require_installed(options)
     options = replace(options, formulation=as_installed(options.formulation))
     for name, value in options.solver_options.items():
         if not isinstance(value, str | int | float):

@@ -16,6 +16,7 @@ from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
+from gmd_gdp.drivers.solve import require_installed
 from gmd_gdp.drivers.start import keeps_limits, starting_topology
 from gmd_gdp.drivers.triangle import with_triangle_chosen
 from gmd_gdp.errors import InputError
@@ -23,7 +24,6 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.envelopes import Envelopes
-from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
@@ -52,7 +52,7 @@ def mitigate(
     for name in options:
         require_choice("option of mitigate", name, MitigateArguments.__annotations__)
     problem = Problem(grid, storm, Options.of({**options, "relaxation": "tight"}))
-    require_formulation(problem.options.formulation)
+    require_installed(problem.options)
     run = Run(problem, "mitigate", on_progress, on_plan, started)
     first = starting_topology(run, start)
     if storm.warning:
