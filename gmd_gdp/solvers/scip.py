@@ -23,15 +23,28 @@ _STATUS: dict[str, Status] = {
 }
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("sqrt", "exp", "log", "sin", "cos")}
 _FUNCTIONS["abs"] = abs
+_IDLE_HEURISTICS = (
+    *("alns", "crossover", "feaspump", "gins", "intshifting", "rens", "rins"),
+    *("adaptivediving", "conflictdiving", "distributiondiving", "farkasdiving", "fracdiving"),
+    *("guideddiving", "linesearchdiving", "objpscostdiving", "pscostdiving", "rootsoldiving"),
+    "veclendiving",
+)
+_IDLE_SEPARATORS = "aggregation", "gomory", "mixing", "zerohalf"
 TUNING = {
-    "heuristics/rens/freq": -1,
-    "heuristics/rins/freq": -1,
+    # These cost much, and on switching models find next to nothing.
+    **{f"heuristics/{name}/freq": -1 for name in _IDLE_HEURISTICS},
+    **{f"separating/{name}/freq": -1 for name in _IDLE_SEPARATORS},
+    "constraints/nonlinear/propfreq": 0,
     "nlp/disable": True,
     "presolving/maxrestarts": 0,
     "propagating/obbt/freq": -1,
-    "separating/aggregation/freq": -1,
+    "separating/maxrounds": 1,
+    # The simplex method needs half the steps if it never turns to the row representation.
+    "lp/rowrepswitch": -1,
+    # Good plans switch little. Diving to the nearer value finds one early, from the lowest bound.
+    "nodeselection/bfs/stdpriority": 1_000_000,
+    "nodeselection/childsel": "l",
 }
-"""On switching models these take half of SCIP's time, and save it next to no nodes."""
 _HEARTBEAT = (
     SCIP_EVENTTYPE.PRESOLVEROUND,
     SCIP_EVENTTYPE.LPEVENT,
@@ -112,6 +125,9 @@ def _configure(scip: Any, request: Request) -> None:
         scip.setParam("numerics/feastol", 1e-8)
     if request.seed is not None:
         scip.setParam("randomization/randomseedshift", request.seed)
+        # With few heuristics that changes little, so the rows and columns are shuffled too.
+        scip.setParam("randomization/permutationseed", request.seed)
+        scip.setParam("randomization/permutevars", True)
     if request.threads is not None:
         scip.setParam("lp/threads", min(request.threads, 64))
     known = scip.getParams() if request.options else {}

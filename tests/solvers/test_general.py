@@ -184,6 +184,6 @@ def test_every_solver_reports_that_it_works(capfd):
 
 @pytest.mark.parametrize("solver", ["scip", "gurobi"])
 def test_a_seed_changes_the_path_but_not_the_optimum(solver):
-    runs = [solve(nearest_point(15), solver, seed=seed, threads=1) for seed in (1, 1, 2, 3)]
+    runs = [solve(nearest_point(21), solver, seed=seed, threads=1) for seed in (1, 1, 2, 3)]
     assert runs[0].nodes == runs[1].nodes and len({run.nodes for run in runs}) > 1
     assert [run.objective for run in runs] == pytest.approx([runs[0].objective] * 4, rel=2e-4)
