@@ -129,7 +129,7 @@ def _labelled(table: "pd.DataFrame", by: str | Iterable[str] | None) -> "pd.Data
     for column in named or ():
         require_choice("column", column, table.columns)
     settings = [c for c in table.loc[:, :"status"].columns[:-1] if c not in (named or METHOD_KEYS)]
-    instance = texts.groupby(settings or np.zeros(len(texts)), sort=False).ngroup()  # type: ignore[arg-type]
+    instance = texts.groupby(settings or np.zeros(len(texts)), sort=False).ngroup()
     keys = named or [
         key
         for key in METHOD_KEYS

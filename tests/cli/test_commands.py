@@ -122,7 +122,7 @@ def test_check_and_convert_say_what_was_assumed(cli, data):
 
 def test_check_alone_lists_solvers_and_formulations(cli):
     words = cli("check").words
-    assert "SCIP works" in words and "Ipopt works" in words and "bigm, hull, mbigm" in words
+    assert "SCIP works" in words and "Ipopt works" in words and "bigm, hull, hybrid, mbigm" in words
 
 
 def test_quiet_is_one_line_and_verbose_logs(cli):
@@ -145,7 +145,7 @@ def test_quiet_is_one_line_and_verbose_logs(cli):
         ("solve b4gic --radius 5 --support inner:2", "2 vertices"),
         ("solve b4gic --radius 5 --gap nan", "--gap is nan"),
         ("solve b4gic --radius 5 --max-switches -1", "--max-switches is -1"),
-        ("solve b4gic --radius 5 --formulation huge", "bigm, hull, mbigm"),
+        ("solve b4gic --radius 5 --formulation huge", "bigm, hull, hybrid, mbigm"),
         ("solve b4gic --radius 5 --switchable-branches 3-1", "--switchable-branches is '3-1'"),
         ("solve b4gic --radius 5 --blocker-sites 1-99999999999", "--blocker-sites is"),
         ("solve b4gic --radius 5 --solver-option nodes", "NAME=VALUE"),

@@ -20,7 +20,7 @@ GRID = random_grid(0)
         ({"gap": math.nan}, "gap is nan"),
         ({"time_limit": 0}, "time_limit is 0"),
         ({"max_switches": 1.5}, "whole number"),
-        ({"formulation": "hul"}, "bigm, hull, mbigm"),
+        ({"formulation": "hul"}, "bigm, hull, hybrid, mbigm"),
         ({"driver": "fast"}, "monolithic, ccg, search"),
         ({"radius": 3}, "Unknown option 'radius'"),
         ({"switchable_branches": [99]}, "no branch in service with id 99"),

@@ -157,5 +157,5 @@ def test_a_formulation_installed_with_pip_joins_the_comparison(tmp_path):
     subprocess.run([*pip, "--target", site, wheel], check=True)
     environment = os.environ | {"PYTHONPATH": str(site)}
     optima = json.loads(subprocess.check_output([sys.executable, "-c", USE], env=environment))
-    expected = dict.fromkeys(["bigm", "hull", "mbigm", "theirs"], OPTIMUM)
+    expected = dict.fromkeys(["bigm", "hull", "hybrid", "mbigm", "theirs"], OPTIMUM)
     assert optima == pytest.approx(expected, rel=1.5e-4)
