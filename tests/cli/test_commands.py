@@ -146,7 +146,7 @@ def test_quiet_is_one_line_and_verbose_logs(cli):
         ("solve b4gic --radius 5 --gap nan", "--gap is nan"),
         ("solve b4gic --radius 5 --max-switches -1", "--max-switches is -1"),
         ("solve b4gic --radius 5 --formulation huge", "bigm, hull, hybrid, mbigm"),
-        ("solve b4gic --radius 5 --switchable-branches 3-1", "--switchable-branches is '3-1'"),
+        ("solve b4gic --radius 5 --switchable-branches 4-1", "no branch 4-1. At bus 4 are"),
         ("solve b4gic --radius 5 --blocker-sites 1-99999999999", "--blocker-sites is"),
         ("solve b4gic --radius 5 --solver-option nodes", "NAME=VALUE"),
         ("solve b4gic --radius 5 --driver monolithic", "needs a polygon"),
