@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gmd_gdp.drivers.solve import solve as solve
     from gmd_gdp.errors import InputError as InputError
     from gmd_gdp.errors import SolverError as SolverError
-    from gmd_gdp.exact.recovery import recover as recover
+    from gmd_gdp.exact.recourse import recover as recover
     from gmd_gdp.grid.grid import Grid as Grid
     from gmd_gdp.io.load import load as load
     from gmd_gdp.physics.gic import gic as gic
@@ -49,7 +49,7 @@ _HOMES = {
     "plan_from_model": "drivers.outside",
     "plot": "report.plots.draw",
     "mitigate": "drivers.mitigation.mitigate",
-    "recover": "exact.recovery",
+    "recover": "exact.recourse",
     "replay": "assess.replay",
     "save_case": "results.case_file",
     "screen": "assess.screen",

@@ -94,6 +94,10 @@ FreeShunts = Annotated[bool, About("Limits", None, "Let switched shunts move wit
 class Terms(NamedTuple):
     """What every command that plans takes: prices, limits and effort."""
 
+    recourse: Annotated[
+        str,
+        About("Storm", "NAME", "Once the field is known: the paper's allowance, or ac power flow."),
+    ] = Options.recourse
     shed_cost: Annotated[float, ShedCost] = Options.shed_cost
     damage_cost: Annotated[
         float, About("Costs", "PRICE", "$/h for each p.u. of GIC loss beyond the allowance.")

@@ -28,6 +28,7 @@ _OWN_TABLES = {
     "solve": ("ac_buses", "ac_generators", "ac_branches"),
     "mitigate": ("branches", "stress"),
 }
+_FIELD_TABLES = {"solve": ("fields", "stress"), "mitigate": ("fields", "intact_stress")}
 _FREE_SECONDS = 1.5
 """Loading may take this long before it is taken off the time limit."""
 
@@ -88,11 +89,12 @@ def mitigate(
 ) -> int:
     """Find the best plan under exact AC physics, with a proven gap.
 
-    Ctrl-C and --time-limit end the search with the best plan so far.
+    For a plan to operate by, give --recourse ac. Ctrl-C and --time-limit end the search with the
+    best plan so far.
 
     \b
     Examples:
-      gmd-gdp mitigate epri21 --radius 15 --mean 5 4 --time-limit 30
+      gmd-gdp mitigate epri21 --recourse ac --radius 15 --mean 5 4 --time-limit 45
       gmd-gdp mitigate epri21 --radius 15 --max-switches 3 --order --out plan.json
       gmd-gdp mitigate grid.raw --gic grid.gic --radius 8 --max-blockers 2
     """
@@ -120,7 +122,7 @@ def show(
     """
     voice.begin()
     saved = gmd_gdp.load_plan(plan)
-    outputs = files.checked(_TABLES + _OWN_TABLES[saved.command], [plan], plot, html)
+    outputs = files.checked(_tables(saved.command, saved.options.recourse), [plan], plot, html)
     _hand_over(saved, outputs.after_failure() if saved.objective is None else outputs, voice)
     return int(saved.objective is None)
 
@@ -157,7 +159,7 @@ class _Job:
         self._voice.begin()
         Options.of(options)  # refuses a bad value before anything slow is loaded
         load_scipy_alone()
-        tables = _TABLES + _OWN_TABLES[self._command]
+        tables = _tables(self._command, options["recourse"])
         outputs = files.checked(tables, self._reading.files(self._case), plot, html)
         start = None if self._start is None else gmd_gdp.load_plan(self._start)
         keeper = Keeper(outputs.out, start if _same_file(self._start, outputs.out) else None)
@@ -204,6 +206,11 @@ class _Job:
             tell(f"{outputs.out} is left as it was: this run found nothing better to put there.")
             outputs = outputs._replace(out=None)
         _hand_over(plan, outputs, self._voice)
+
+
+def _tables(command: str, recourse: str) -> tuple[str, ...]:
+    by_field = _FIELD_TABLES[command] if recourse == "ac" else ()
+    return _TABLES + _OWN_TABLES[command] + by_field
 
 
 def _same_file(one: str | None, other: str | None) -> bool:

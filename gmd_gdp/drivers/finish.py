@@ -17,17 +17,25 @@ from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.dc_limits import overcurrent, overvoltage
 
 
-def undo_idle_actions(run: Run, price: Callable[[Topology, float], Candidate | None]) -> None:
+def tolerable_cost(run: Run) -> float:
+    """What a simpler plan may cost: next to no more, or whatever leaves the gap proven."""
+    scale = max(abs(run.objective), 1)
+    most = run.objective + 0.05 * run.gap * scale
+    if run.is_proven:
+        most = max(run.objective, min(run.bound, run.objective) + 0.99 * run.gap * scale)
+    return most
+
+
+def undo_idle_actions(
+    run: Run, price: Callable[[Topology, float], Candidate | None], most: float | None = None
+) -> None:
     """Among plans that are equal within the gap, prefer fewer actions.
 
     `price(topology, most)` may return None if the topology is sure to cost more than `most`.
     """
     if run.best is None:
         return
-    scale = max(abs(run.objective), 1)
-    most = run.objective + 0.05 * run.gap * scale
-    if run.is_proven:
-        most = max(run.objective, min(run.bound, run.objective) + 0.99 * run.gap * scale)
+    most = tolerable_cost(run) if most is None else most
     undone = True
     while undone:
         undone, actions = False, sorted(run.best.topology.actions)
@@ -36,7 +44,7 @@ def undo_idle_actions(run: Run, price: Callable[[Topology, float], Candidate | N
             if not run.best.topology.actions.issuperset(group):
                 continue
             simpler = price(run.best.topology.flipped(*group), most)
-            if simpler is not None and simpler.objective <= most:
+            if simpler is not None and simpler.objective < most:
                 run.adopt(simpler)
                 undone = True
 

@@ -200,7 +200,8 @@ class Run:
             return "infeasible"
         # A search that gives up with no plan has met a limit of its own, and proved nothing.
         unproven: Status = "feasible" if self.best else "time_limit"
-        return "optimal" if self.is_proven else self.stopped or unproven
+        is_optimal = self.best is not None and self.best.is_settled and self.is_proven
+        return "optimal" if is_optimal else self.stopped or unproven
 
     def _shown(self, bound: float) -> float | None:
         """None for a refuted bound. One that only rounding lifts above the cost equals it."""
@@ -208,9 +209,23 @@ class Run:
             return None
         return _finite(min(bound, self.objective))
 
+    def _sampling(self) -> str | None:
+        """What the objective rests on, unless that is a proof over the whole support."""
+        best, problem = self.best, self.problem
+        if best is None or len(best.fields) < 2:
+            return None
+        if problem.is_convex_in_field and best.is_settled and not problem.storm.has_arc:
+            return None
+        refined = "" if best.is_settled else ", and the run ended before they had been refined"
+        return (
+            f"The cost is the worst expectation over {len(best.fields)} sampled fields{refined}. "
+            "Others could raise it. The lower bound does not rest on samples."
+        )
+
     def plan(self, **more: Any) -> Plan:
         problem, best = self.problem, self.best
-        found = {} if best is None else vars(best)
+        found = {} if best is None else dict(vars(best))
+        found.pop("is_settled", None)
         return Plan(
             command=self._command,
             grid=problem.grid,
@@ -223,7 +238,7 @@ class Run:
             seconds=self._seconds | {"total": time.monotonic() - self._started},
             effort=Effort(driver=self.driver, solver=self.solver, **self.counts),
             history=tuple(self._history),
-            notes=tuple(dict.fromkeys(filter(None, [self.fault, *self._notes]))),
+            notes=tuple(dict.fromkeys(filter(None, [self.fault, self._sampling(), *self._notes]))),
             **found,
             **more,
         )

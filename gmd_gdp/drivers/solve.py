@@ -1,6 +1,5 @@
 """`solve` and `build_model`: choose a driver, run it, and return the plan."""
 
-import dataclasses
 import math
 import time
 from collections.abc import Callable
@@ -8,8 +7,9 @@ from typing import Unpack
 
 from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
+from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.start import keeps_limits, starting_topology
+from gmd_gdp.drivers.start import starting_topology
 from gmd_gdp.drivers.triangle import with_triangle_chosen
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
@@ -22,16 +22,15 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.soundness import require_built, require_sound
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.evaluation import evaluate
+from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import CHOICES, ModelArguments, Options, SolveArguments, require_choice
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
 
-_MISLEADING_RATIO = 1.05
-_RECOVERY_SECONDS_PER_BUS = 0.02
+_RECOVERY_SECONDS_PER_BUS = {"allowance": 0.02, "ac": 0.2}
 _SLOW_TO_BUILD = 500
 
 
@@ -82,7 +81,7 @@ def solve(
     if problem.storm.warning:
         run.warn(problem.storm.warning)
     if recover:
-        run.hold_back_time(len(grid.buses) * _RECOVERY_SECONDS_PER_BUS)
+        run.hold_back_time(len(grid.buses) * _RECOVERY_SECONDS_PER_BUS[problem.options.recourse])
     with run.stoppable():
         run.problem = with_triangle_chosen(run)
         if model is None and first is None and len(problem.switches) > _SLOW_TO_BUILD:
@@ -90,10 +89,14 @@ def solve(
         _drive(run, model, first)
         audit_formulation(run, lambda again, best: _drive(again, model, best))
     explain_if_no_plan(run, extended=model is not None)
-    if recover and run.stopped != "interrupted":
-        with run.stoppable():
-            _recover(run)
-    return run.plan()
+    if not recover or run.stopped == "interrupted":
+        return run.plan()
+    from gmd_gdp.drivers.briefing import Briefing
+
+    briefing = Briefing(run)
+    with run.stoppable():
+        briefing.recover()
+    return briefing.plan()
 
 
 def require_installed(options: Options) -> None:
@@ -115,6 +118,11 @@ def require_applicable(problem: Problem) -> None:
         )
     if options.driver == "search" and (reason := _asks_for_general_solver(options)):
         raise InputError(f"The search uses no general solver, but {reason}. Choose another driver.")
+    if problem.has_ac_recourse and options.subproblem == "kkt":
+        raise InputError(
+            "subproblem is 'kkt', but Proposition 2's program is for the allowance. Under AC "
+            "recourse use the direct one."
+        )
     if options.driver == "monolithic" and _asks_for_ccg(options):
         raise InputError("subproblem and accelerate belong to the driver ccg, not to monolithic.")
 
@@ -150,12 +158,14 @@ def problem_of(grid: Grid, storm: Storm, model: Term, options: dict[str, object]
 def _price_intact_grid(run: Run) -> None:
     """A plan to fall back on, from a model with no disjunction, which is ten times quicker."""
     fixed = run.problem.but(switchable_branches=(), switchable_generators=(), max_blockers=0)
-    if keeps_limits(fixed, Topology()):
+    if Rulebook(fixed).passes(Topology()):
         with run.phase("first plan"):
             with run.interruptible():
-                program = ConeProgram(first_stage_model(fixed), Options().formulation, run.is_late)
+                program = relaxation_of(
+                    first_stage_model(fixed), Options().formulation, run.is_late
+                )
             amps = DcFlow(fixed.network, Topology()).effective_amps
-            run.offer(evaluate(program, Topology(), amps, accuracy=1e-3).candidate)
+            run.offer(program.evaluate(Topology(), amps, accuracy=1e-3).candidate)
 
 
 def _drive(run: Run, extended: Term, first: Topology | None) -> None:
@@ -178,12 +188,17 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
         )
         with run.phase("build"), run.interruptible():
             program, _ = _program(run, extended, None)
+    if program is None and run.problem.has_ac_recourse and run.problem.storm.has_arc:
+        raise InputError(
+            f"Under AC recourse the disc's fields are priced by cone programs, but {obstacle}. "
+            "Choose a support such as outer:8."
+        )
     _drive_general_solver(run, extended, program, first)
 
 
 def _program(
     run: Run, extended: Term, formulation: str | None
-) -> tuple[ConeProgram | None, str | None]:
+) -> tuple[Relaxation | None, str | None]:
     """The model as a cone program, or why it is none. Fixed topologies need no one formulation."""
     if extended is None:
         model = first_stage_model(run.problem)
@@ -194,7 +209,7 @@ def _program(
         remove_scenarios(model)
     run.check_time()
     try:
-        return ConeProgram(model, formulation or Options().formulation, run.is_late), None
+        return relaxation_of(model, formulation or Options().formulation, run.is_late), None
     except NotConicError as reason:
         return None, str(reason)
 
@@ -217,7 +232,7 @@ def price_switches(run: Run, extended: Term, topology: Topology) -> Candidate | 
 
 
 def _drive_general_solver(
-    run: Run, extended: Term, program: ConeProgram | None, first: Topology | None
+    run: Run, extended: Term, program: Relaxation | None, first: Topology | None
 ) -> None:
     from gmd_gdp.drivers.general.ccg import accelerated_ccg, plain_ccg
     from gmd_gdp.drivers.general.monolithic import monolithic
@@ -246,22 +261,3 @@ def _drive_general_solver(
         undo_idle_actions(run, lambda topology, _: pricer.price(topology).candidate)
         if program is not None:
             report_dc_voltage_limit(run, program, [])
-
-
-def _recover(run: Run) -> None:
-    from gmd_gdp.exact.recovery import ExactSolver
-
-    best, problem = run.best, run.problem
-    if best is None:
-        return
-    with run.phase("recover"):
-        solver = ExactSolver(problem.grid, problem.storm, problem.options)
-        ac = solver.solve(best.topology, best.point, run.last_moment)
-    run.best = dataclasses.replace(best, ac=ac)
-    if ac.cost is None:
-        run.warn(f"Ipopt found no AC point, so this plan is only the relaxation's. {ac.message}")
-    elif ac.cost > _MISLEADING_RATIO * best.objective > 0:
-        run.note(
-            f"Under exact AC physics this plan costs {ac.cost / best.objective:.2f} times what the "
-            "relaxation claims, so do not operate by it. Use mitigate for a plan that holds."
-        )

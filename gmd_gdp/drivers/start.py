@@ -1,20 +1,20 @@
 """Plans that a run starts from: an earlier one, or the intact grid."""
 
+from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.points import breach
 from gmd_gdp.results.plan import Plan
 
 
-def starting_topology(run: Run, start: Plan | None) -> Topology | None:
+def starting_topology(
+    run: Run, start: Plan | None, rules: Rulebook | None = None
+) -> Topology | None:
     if start is None:
         return None
     require_usable_start(run.problem, start)
-    if not keeps_limits(run.problem, start.topology):
+    if not (rules or Rulebook(run.problem)).may_pass(start.topology):
         run.warn("The starting plan breaks a limit of this run, so the search starts afresh.")
         return None
     return start.topology
@@ -33,9 +33,3 @@ def require_usable_start(problem: Problem, start: Plan) -> None:
                 f"The starting plan operates {switch.kind} {switch.id}, which these options "
                 "do not let switch. Allow it, or start afresh."
             )
-
-
-def keeps_limits(problem: Problem, topology: Topology) -> bool:
-    """All the model's limits on a topology, for a plan that is wanted with no model at hand."""
-    flow = DcFlow(problem.network, topology)
-    return keeps_rules(problem, topology) and breach(problem, flow) is None

@@ -8,13 +8,14 @@ import math
 
 import numpy as np
 
+from gmd_gdp.drivers.rules.gic_cap import breaching_field
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.points import breach
+from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import Array
@@ -68,11 +69,11 @@ def _on_triangle(problem: Problem, corners: Array) -> Problem:
     return Problem(problem.grid, storm, problem.options)
 
 
-def _program(run: Run, problem: Problem) -> ConeProgram:
-    return ConeProgram(first_stage_model(problem), Options().formulation, run.is_late)
+def _program(run: Run, problem: Problem) -> Relaxation:
+    return relaxation_of(first_stage_model(problem), Options().formulation, run.is_late)
 
 
-def _scout(run: Run, program: ConeProgram) -> Candidate | None:
+def _scout(run: Run, program: Relaxation) -> Candidate | None:
     """The best plan where the tree can be exhausted, and else the intact grid."""
     from gmd_gdp.drivers.search.engine import Search
     from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
@@ -89,7 +90,7 @@ def _scout(run: Run, program: ConeProgram) -> Candidate | None:
 
 
 def _hardest_corners(
-    run: Run, program: ConeProgram, rivals: list[Topology], starts: list[Array]
+    run: Run, program: Relaxation, rivals: list[Topology], starts: list[Array]
 ) -> Array:
     """The triangle on which the cheapest rival that keeps its dc limits costs most."""
     storm, network = run.problem.storm, run.problem.network
@@ -103,9 +104,9 @@ def _hardest_corners(
         run.check_time()
         on_triangle = _on_triangle(run.problem, corners)
         costs = (
-            program.solve(z, corners, flow.effective_amps, precise=True).bound
+            program.bound_on(z, corners, flow.effective_amps)
             for z, flow in plans
-            if breach(on_triangle, flow) is None
+            if breaching_field(on_triangle, flow) is None
         )
         return min(costs, default=math.inf)
 

@@ -1,10 +1,9 @@
-"""A topology's cost under exact AC physics: a local optimum by Ipopt, priced outside the model."""
+"""A topology's exact cost under the allowance: Ipopt's local optimum, priced outside the model."""
 
 import logging
 import math
 from weakref import WeakKeyDictionary
 
-from gmd_gdp.errors import InputError
 from gmd_gdp.exact.local_ac import NoPointError
 from gmd_gdp.exact.losses import Losses
 from gmd_gdp.exact.scenario_ac import LossPrices, ScenarioAc, Solved, WarmStart
@@ -12,8 +11,8 @@ from gmd_gdp.exact.switch_prices import switch_prices
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.spatial import SpatialSearch
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.verification import Verifier
 from gmd_gdp.storm.ambiguity import Storm
@@ -51,6 +50,7 @@ class ExactSolver:
         deadline: float | None = None,
         *,
         cutoff: float = math.inf,
+        settle: bool = False,
     ) -> AcSolution:
         """The best verified point found, or "failed" with the reason.
 
@@ -72,6 +72,15 @@ class ExactSolver:
             return AcSolution(status="failed", message=str(error))
         self._warm_starts[self._last.point] = self._last.warm
         return self._last.solution
+
+    def is_settled(self, topology: Topology) -> bool:
+        """Every point is priced over the whole support."""
+        return True
+
+    def bound_search(
+        self, topology: Topology, bound: float, deadline: float | None
+    ) -> SpatialSearch:
+        return SpatialSearch(self._problem, topology, bound)
 
     @property
     def loss_prices(self) -> LossPrices | None:
@@ -117,15 +126,3 @@ class ExactSolver:
                 break
             best = min(best, solved, key=lambda candidate: candidate.cost)
         return best
-
-
-def recover(plan: Plan) -> AcSolution:
-    """The plan's switches under exact AC physics, with the generators dispatched anew.
-
-    The solution is a local one, so its cost is an upper bound for that topology.
-    """
-    if not isinstance(plan, Plan):
-        raise InputError(f"{plan!r} is no Plan. Make one with gmd_gdp.solve(...).")
-    if plan.objective is None:
-        raise InputError(f"There is no plan to recover: the solve ended '{plan.status}' with none.")
-    return ExactSolver(plan.grid, plan.storm, plan.options).solve(plan.topology, plan.point)

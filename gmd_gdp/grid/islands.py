@@ -25,6 +25,12 @@ def island_labels(grid: Grid, topology: Topology) -> list[int]:
     return [int(label) for label in connected_components(links, directed=False)[1]]
 
 
+def unfed_buses(grid: Grid, topology: Topology) -> set[int]:
+    """Those of the islands in which no generator runs."""
+    sources = grid.source_buses(topology.off_generators)
+    return {bus for part in islands(grid, topology) if sources.isdisjoint(part) for bus in part}
+
+
 def inner_buses(grid: Grid) -> dict[int, int]:
     """The empty buses within one switch, such as a star point, each with a bus at one of its ends.
 

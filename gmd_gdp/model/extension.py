@@ -69,7 +69,7 @@ def second_stage_change(model: Term) -> str | None:
 def damage_change(model: Term) -> str | None:
     """How the extension needs the expected damage exactly, where it is known only from below."""
     damage, tilt = model.expected_damage, list(model.tilt.values())
-    if damage.fixed or damage.bounds != (0, None):
+    if damage.fixed or damage.bounds != (None if model.problem.has_ac_recourse else 0, None):
         return "expected_damage was fixed or bounded"
     if any(x.fixed or x.bounds != (None, None) for x in tilt):
         return "tilt was fixed or bounded"

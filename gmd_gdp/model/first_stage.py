@@ -1,10 +1,11 @@
 """The first stage, the paper's problem (2): buses, generators and their cost, in p.u. and k$/h."""
 
-from pyomo.core import Constraint, Expression, NonNegativeReals, Var
+from pyomo.core import Constraint, NonNegativeReals, Var
 
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.model import bounds
 from gmd_gdp.model.branches import flows
+from gmd_gdp.model.dark import add_dark_buses
 from gmd_gdp.model.devices import add_devices
 from gmd_gdp.model.equations import (
     DOLLARS,
@@ -73,6 +74,7 @@ def add_power_balance(model: Term) -> None:
     for name in ("p_short", "p_surplus", "q_short", "q_surplus", "allowance"):
         model.add_component(name, Var(buses, within=NonNegativeReals))
     add_devices(model, problem.grid, problem.options.free_shunts, model.w)
+    refunds = add_dark_buses(model) if problem.is_tight else {}
     model.real_balance, model.reactive_balance = Constraint(buses), Constraint(buses)
     for bus in problem.grid.live_buses:
         i, units = bus.id, [generator.id for generator in problem.generators_at[bus.id]]
@@ -85,26 +87,31 @@ def add_power_balance(model: Term) -> None:
         q_supply = sum(model.q_gen[k] for k in units) + model.q_short[i] - model.q_surplus[i]
         if i in model.q_device:
             q_supply += model.q_device[i]
+        if i in refunds:
+            p_supply, q_supply = p_supply + refunds[i][0], q_supply + refunds[i][1]
         model.real_balance[i] = sum(p for p, _ in ends) == p_supply - p_load
         model.reactive_balance[i] = (
             sum(q for _, q in ends) == q_supply - q_load - model.allowance[i]
         )
 
 
-def add_first_stage_cost(model: Term) -> None:
-    """(2a) without its last term, and with the price of each action."""
-    problem, options = model.problem, model.problem.options
+def operating_cost(model: Term) -> Term:
+    """(2a) without its last term."""
     slacks = model.p_short, model.p_surplus, model.q_short, model.q_surplus
     imbalance = sum(slack[i] for slack in slacks for i in model.w)
+    generation = sum(model.fuel_cost.values()) + sum(model.reactive_cost.values())
+    return generation + model.problem.shed_price * imbalance
+
+
+def action_cost(model: Term) -> Term:
+    options = model.problem.options
     price = {
         "branch": options.action_cost,
         "generator": options.action_cost,
         "blocker": options.blocker_cost,
     }
-    actions = sum(
+    return sum(
         price[switch.kind] / DOLLARS * operated_state(model, switch).binary_indicator_var
-        for switch in problem.switches
+        for switch in model.problem.switches
         if price[switch.kind]
     )
-    generation = sum(model.fuel_cost.values()) + sum(model.reactive_cost.values())
-    model.first_stage_cost = Expression(expr=generation + problem.shed_price * imbalance + actions)

@@ -54,6 +54,15 @@ class Problem:
         return self.options.relaxation == "tight"
 
     @property
+    def has_ac_recourse(self) -> bool:
+        return self.options.recourse == "ac"
+
+    @property
+    def is_convex_in_field(self) -> bool:
+        """Of the relaxed cost. A loss that is exact, and so may help, ends that."""
+        return not (self.has_ac_recourse and self.is_tight)
+
+    @property
     def shed_price(self) -> float:
         return self.options.shed_cost / DOLLARS
 

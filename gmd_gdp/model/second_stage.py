@@ -7,8 +7,17 @@ from gmd_gdp.grid.dc import EARTH, Core
 from gmd_gdp.model import bounds
 from gmd_gdp.model.bounds import KILO, Range
 from gmd_gdp.model.equations import Term, damage_ceiling
+from gmd_gdp.model.first_stage import operating_cost
+from gmd_gdp.model.power_flow import add_power_flow
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.model.switching import add_disjunctions, operated_state, require, zero_when_operated
+from gmd_gdp.model.switching import (
+    add_disjunctions,
+    add_switches,
+    indicators,
+    operated_state,
+    require,
+    zero_when_operated,
+)
 from gmd_gdp.results.point import Array
 
 
@@ -16,38 +25,66 @@ def add_scenario(model: Term, field: Array) -> Term:
     """Add the recourse to one field, and return its block."""
     block = model.scenario[len(model.scenario)]
     block.field = float(field[0]), float(field[1])
-    add_damage(model, block)
+    if model.problem.has_ac_recourse:
+        _add_own_power_flow(model, block)
+    else:
+        add_damage(model, block)
     block.dc = Block()
     _add_dc_network(model, block.dc, model.problem.network.lengths_km @ field)
     _add_effective_currents(model.problem, block)
     return block
 
 
-def add_damage(model: Term, block: Term, *, currents_given: bool = False) -> None:
-    """(3a) and (3h): damage is the loss beyond the allowance.
+def _add_own_power_flow(model: Term, block: Term) -> None:
+    """AC recourse: the block has the plan's switches, and all that the first stage else holds."""
+    block.problem = model.problem
+    add_switches(block)
+    for own, decided in zip(indicators(block), indicators(model), strict=True):
+        require(block, "follows_plan", own == decided)
+    add_power_flow(block)
+    add_actual_loss(block, block)
+    block.damage = Expression(expr=operating_cost(block))
 
-    Under `tight` the loss has the exact product v × I, which is linear once I is given.
-    """
-    problem = model.problem
+
+def add_damage(model: Term, block: Term, *, currents_given: bool = False) -> None:
+    """(3a) and (3h): damage is the loss beyond the allowance."""
+    losses = _add_losses(model, block, currents_given)
+    block.excess = Var(list(losses), within=NonNegativeReals)
+    block.loss_beyond_allowance = Constraint(
+        list(losses), rule=lambda b, i: losses[i] - model.allowance[i] <= b.excess[i]
+    )
+    block.damage = Expression(expr=model.problem.damage_price * sum(block.excess.values()))
+
+
+def add_actual_loss(flow: Term, block: Term, *, currents_given: bool = False) -> None:
+    """Under AC recourse, a power flow's `allowance` is the loss itself."""
+    losses = _add_losses(flow, block, currents_given)
+    for bus in set(flow.allowance) - set(losses):
+        flow.allowance[bus].fix(0)
+    buses, borne = list(losses), flow.allowance
+    block.loss_is_borne = Constraint(buses, rule=lambda _, i: borne[i] >= losses[i])
+    block.no_spare_loss = Constraint(buses, rule=lambda _, i: borne[i] <= losses[i])
+
+
+def _add_losses(flow: Term, block: Term, currents_given: bool) -> dict[int, Term]:
+    """By bus. Under `tight` a loss has the exact product v × I, which is linear once I is given."""
+    problem = flow.problem
     cores = {core.branch: core for core in problem.network.cores}
     amps = dict(zip(cores, bounds.effective_amps(problem).tolist(), strict=True))
     block.effective = Var(list(cores), bounds=lambda _, e: (0, amps[e] / KILO))
-    block.excess = Var(list(problem.cores_at), within=NonNegativeReals)
-    product = {e: model.v[core.bus] * block.effective[e] for e, core in cores.items()}
+    product = {e: flow.v[core.bus] * block.effective[e] for e, core in cores.items()}
     if not (problem.is_tight and currents_given):
-        _add_mccormick_envelope(model, block)
+        _add_mccormick_envelope(flow, block)
         if problem.is_tight:
+            most = 0 if problem.has_ac_recourse else None  # else more loss never helps
             block.exact_product = Constraint(
-                list(cores), rule=lambda b, e: b.product[e] >= product[e]
+                list(cores), rule=lambda b, e: (0, b.product[e] - product[e], most)
             )
         product = dict(block.product.items())
-
-    def loss_beyond_allowance(b: Term, bus: int) -> Term:
-        loss = sum(loss_per_ka(problem, c) * product[c.branch] for c in problem.cores_at[bus])
-        return loss - model.allowance[bus] <= b.excess[bus]
-
-    block.loss_beyond_allowance = Constraint(list(problem.cores_at), rule=loss_beyond_allowance)
-    block.damage = Expression(expr=problem.damage_price * sum(block.excess.values()))
+    return {
+        bus: sum(loss_per_ka(problem, core) * product[core.branch] for core in at_bus)
+        for bus, at_bus in problem.cores_at.items()
+    }
 
 
 def loss_per_ka(problem: Problem, core: Core) -> float:
@@ -56,7 +93,7 @@ def loss_per_ka(problem: Problem, core: Core) -> float:
 
 
 def mccormick_floors(v: Term, v_range: Range, current: Term, most: Term) -> tuple[Term, Term]:
-    """The two planes below v × I. The two above never bind, as more loss never helps."""
+    """The two planes below v × I. Two above would not bind, as (3f) lets I itself grow."""
     return v_range.low * current, v_range.high * current + most * (v - v_range.high)
 
 
@@ -125,11 +162,19 @@ def _bound_dc_edges(problem: Problem, dc: Term, induced_volts: Array) -> None:
 
 
 def _add_effective_currents(problem: Problem, block: Term) -> None:
-    """(3f) and (3g), with the operator's cap if there is one."""
+    """(3f) and (3g), with the operator's cap if there is one.
+
+    (3f) admits any I above the current's size. Where a loss can help, its sign is a disjunction.
+    """
+    if not problem.is_convex_in_field:
+        add_disjunctions(block.dc, "direction", ("forward", "backward"), list(block.effective))
     for core in problem.network.cores:
         effective = block.effective[core.branch]
         signed = sum(turns * block.dc.current[edge] for edge, turns in core.turns.items())
         require(block.dc, "effective_current", effective >= signed)
         require(block.dc, "effective_current", effective >= -signed)
+        if not problem.is_convex_in_field:
+            require(block.dc.forward[core.branch], "effective_current", effective <= signed)
+            require(block.dc.backward[core.branch], "effective_current", effective <= -signed)
         if problem.options.max_gic is not None:
             require(block.dc, "gic_cap", effective <= problem.options.max_gic / KILO)

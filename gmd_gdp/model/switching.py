@@ -78,7 +78,8 @@ def indicators(model: Term) -> list[Term]:
 def set_topology(model: Term, topology: Topology) -> None:
     for switch in model.problem.switches:
         operated = switch in topology.actions
-        states = [(normal_state(model, switch), operated_state(model, switch))]
+        holders = [model, *(model.scenario.values() if model.problem.has_ac_recourse else ())]
+        states = [(normal_state(m, switch), operated_state(m, switch)) for m in holders]
         states += [
             (block.dc.conducting[switch], block.dc.interrupted[switch])
             for block in model.scenario.values()

@@ -6,8 +6,8 @@ from pyomo.core import Any, Var
 
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.model import bounds
-from gmd_gdp.model.branches import lifted, when_closed
-from gmd_gdp.model.equations import Term, series_flows, shunt_flows
+from gmd_gdp.model.branches import end_voltages, lifted, when_closed
+from gmd_gdp.model.equations import Term, demand, series_flows, shunt_flows
 from gmd_gdp.model.switching import require
 
 
@@ -16,6 +16,9 @@ def add_tight_cuts(model: Term) -> None:
     for branch in branches:
         _add_current_limits(model, branch)
         _add_cone_floors(model, branch)
+        if branch.x_pu < 0 and model.problem.has_ac_recourse:  # an allowance draws at any bus
+            _add_series_continuity(model, branch, branch.from_bus)
+            _add_series_continuity(model, branch, branch.to_bus)
     _add_parallel_links(model, branches)
 
 
@@ -33,20 +36,48 @@ def _add_current_limits(model: Term, branch: Branch) -> None:
     """
     if math.isinf(branch.rating_mva):
         return
-    grid, voltages = model.problem.grid, lifted(model, branch)
+    grid = model.problem.grid
     impedance, rating = math.hypot(branch.r_pu, branch.x_pu), branch.rating_mva / grid.base_mva
-    series, shunt = series_flows(branch, *voltages), shunt_flows(branch, 1.0, 1.0)
-    ends = (
-        (branch.from_bus, voltages[0], series[:2], shunt[:2], branch.tap),
-        (branch.to_bus, voltages[1], series[2:], shunt[2:], 1.0),
-    )
-    for bus, w, (p, q), (g, b), tap in ends:
+    for bus, w in zip((branch.from_bus, branch.to_bus), end_voltages(model, branch), strict=True):
         low, high = bounds.voltage(grid, bus).squared
         if low > 0:
-            beside = 2 * (g * p + b * q) + (g**2 + b**2) * w
-            current = series_drop(model, branch) / tap**2 + impedance * beside
             ceiling = impedance * rating**2 * (low + high - w) / (low * high)
+            current = _end_drop(model, branch, bus)
             require(when_closed(model, branch), "current_limit", current <= ceiling)
+
+
+def _end_drop(model: Term, branch: Branch, bus: int) -> Term:
+    """|z| times the squared current at one end, where the shunts' current joins in."""
+    voltages = lifted(model, branch)
+    series, shunt = series_flows(branch, *voltages), shunt_flows(branch, 1.0, 1.0)
+    w, (p, q), (g, b), tap = voltages[1], series[2:], shunt[2:], 1.0
+    if bus == branch.from_bus:
+        w, (p, q), (g, b), tap = voltages[0], series[:2], shunt[:2], branch.tap
+    beside = 2 * (g * p + b * q) + (g**2 + b**2) * w
+    return series_drop(model, branch) / tap**2 + math.hypot(branch.r_pu, branch.x_pu) * beside
+
+
+def _add_series_continuity(model: Term, capacitor: Branch, bus: int) -> None:
+    """Where a series capacitor meets one other branch and nothing else, both carry one current.
+
+    Whatever the capacitor invents, that branch then uses up. Only shedding at the bus parts the
+    currents, by at most its power over the lowest voltage.
+    """
+    problem, grid = model.problem, model.problem.grid
+    others = [branch for branch in problem.branches_at[bus] if branch is not capacitor]
+    draws = any(any(demand(grid, grid.bus(bus), v, w)) for v, w in ((0, 0), (1, 0), (0, 1)))
+    is_bare = not (draws or problem.generators_at[bus] or bus in problem.cores_at)
+    if not is_bare or bus in model.q_device or (bus, "q") in model.refund or len(others) != 1:
+        return
+    (line,), lowest = others, grid.bus(bus).v_min_pu
+    ratings = (capacitor.rating_mva + line.rating_mva) / grid.base_mva
+    if line.is_tie or math.isinf(ratings) or not lowest:
+        return
+    size = math.hypot(capacitor.r_pu, capacitor.x_pu)
+    beyond = size / math.hypot(line.r_pu, line.x_pu) * _end_drop(model, line, bus)
+    shed = model.p_short[bus] + model.p_surplus[bus] + model.q_short[bus] + model.q_surplus[bus]
+    ceiling = beyond + size * ratings / lowest**2 * shed
+    require(model, "series_continuity", _end_drop(model, capacitor, bus) <= ceiling)
 
 
 def _add_cone_floors(model: Term, branch: Branch) -> None:

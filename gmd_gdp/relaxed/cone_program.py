@@ -1,4 +1,4 @@
-"""The AC side of the model as one cone program, with the switches and the currents as its data."""
+"""The model without its dc network as one cone program, whose data are switches and currents."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -56,7 +56,9 @@ class ConeProgram:
         self._values = values
         self.model, self.problem, self.is_late = model, model.problem, is_late
         remove_connectivity(model)
-        add_open_scenario(model)
+        block = add_open_scenario(model)
+        if self.problem.has_ac_recourse:
+            block.no_spare_loss.deactivate()  # a cut must not fall as a current grows
         reformulate(model, formulation)
         self._program = ScenarioProgram(model, switches=indicators(model), data=data)
         self._form, self._switches = self._program.form, self._program.switches
@@ -119,16 +121,30 @@ class ConeProgram:
         values: Array | None = None,
     ) -> Relaxed:
         """With z None, the switches may take any value from 0 to 1."""
-        solver, currents = self._solver(len(fields), lane, z is None, precise)
-        values = self._values if values is None else values
-        data = np.concatenate([NO_DATA if z is None else z, values, scenario_values(fields, amps)])
-        solution = solver.solve(data, stop=self.is_late if self.is_slow else None)
-        self._solves[lane] += 1
+        solver, currents, solution = self._run(z, fields, amps, lane, precise, values)
         cut, weights = self._cut(solver, solution, currents, fields)
         objective = DOLLARS * solution.objective if solution.status == "solved" else None
         return Relaxed(
             objective, DOLLARS * solution.bound, cut, self._form.reader(solution.x), weights
         )
+
+    def _run(
+        self,
+        z: Array | None,
+        fields: Array,
+        amps: Array,
+        lane: int,
+        precise: bool,
+        values: Array | None,
+    ) -> tuple[ConeSolver, Indices, ConeSolution]:
+        solver, currents = self._solver(len(fields), lane, z is None, precise)
+        values = self._values if values is None else values
+        data = np.concatenate([NO_DATA if z is None else z, values, scenario_values(fields, amps)])
+        self._solves[lane] += 1
+        return solver, currents, solver.solve(data, stop=self.is_late if self.is_slow else None)
+
+    def _program_for(self, precise: bool) -> ScenarioProgram:
+        return self._program
 
     def _solver(
         self, fields: int, lane: int, free: bool, precise: bool
@@ -138,7 +154,7 @@ class ConeProgram:
         kept[key] = (
             kept.pop(key)
             if key in kept
-            else self._program.solver(
+            else self._program_for(precise).solver(
                 fields,
                 free_switches=free,
                 careful=self.is_slow or not quick,

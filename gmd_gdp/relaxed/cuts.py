@@ -1,5 +1,6 @@
 """Lower bounds on the cost of every topology, from the multipliers of one cone program."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,6 +39,20 @@ class Cut:
     def requiring(cls, constant: float, per_switch: Array) -> Self:
         """Forbids the topologies with constant + per_switch · z < 0."""
         return cls.on_switches(-FORBIDDEN * (constant + 1e-3), -FORBIDDEN * per_switch)
+
+    @classmethod
+    def mixed(cls, cuts: Sequence["Cut"], weights: Sequence[float]) -> Self:
+        """Their weighted sum."""
+        parts = list(zip(cuts, weights, strict=True))
+        first_group = np.cumsum([0, *(len(cut.groups) for cut in cuts)])
+        return cls(
+            sum(p * cut.constant for cut, p in parts),
+            np.sum([p * cut.per_switch for cut, p in parts], axis=0),
+            np.vstack([cut.groups * [p, 1, 1] for cut, p in parts]),
+            np.concatenate([cut.entry_group + first_group[k] for k, cut in enumerate(cuts)]),
+            np.concatenate([cut.entry_core for cut in cuts]),
+            np.vstack([p * cut.entry_vector for cut, p in parts]),
+        )
 
     def at(self, z: Array, amps: Array) -> float:
         return self.constant + float(self.per_switch @ z) + float(self.gic_part(amps))

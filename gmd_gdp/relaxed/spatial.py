@@ -15,8 +15,8 @@ from gmd_gdp.model.envelopes import Envelopes, add_cost_ceiling, clique_matrices
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.evaluation import distinct, likely_fields
-from gmd_gdp.relaxed.points import priced, relaxed_damage
+from gmd_gdp.relaxed.allowance import distinct, likely_fields
+from gmd_gdp.relaxed.points import priced, relaxed_damage, relaxed_point
 from gmd_gdp.relaxed.scenario_program import ScenarioProgram, scenario_values
 from gmd_gdp.results.point import Array, OperatingPoint
 from gmd_gdp.results.pricing import action_cost
@@ -120,11 +120,12 @@ class SpatialSearch:
         if box.bound >= self._ceiling:
             return
         read, objective = self._solver.form.reader(solution.x), DOLLARS * solution.objective
+        self.point = relaxed_point(self._model, read)
+        if self._problem.storm.weights is not None or len(self._fields) >= _MOST_FIELDS:
+            return
         damage = relaxed_damage(self._model, read, self._amps)
         found = priced(self._model, read, objective, Topology(), damage)
-        self.point = found.point
-        missed = found.objective - objective > 0.1 * (self._ceiling - box.bound)
-        if missed and self._problem.storm.weights is None and len(self._fields) < _MOST_FIELDS:
+        if found.objective - objective > 0.1 * (self._ceiling - box.bound):
             self._use(np.vstack([self._fields, [scenario[:2] for scenario in found.worst_case]]))
 
     def _faults(self, solution: ConeSolution) -> list[int]:

@@ -23,6 +23,8 @@ class Column(NamedTuple):
     def show(self, value: Any) -> str:
         if value is None or value != value:
             return ABSENT
+        if value == "":
+            return ""
         return format(value, f"z{self.spec}" if "f" in self.spec else self.spec)
 
 

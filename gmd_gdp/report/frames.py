@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from gmd_gdp.grid.names import labelled, switches_labelled
 from gmd_gdp.report.effects import Action, describe, new_islands, switches_in_order
 from gmd_gdp.results.plan import Plan, StressRow
-from gmd_gdp.results.point import AcSolution
+from gmd_gdp.results.point import AcSolution, FieldCost
 from gmd_gdp.storm.worst_case import Scenario
 
 if TYPE_CHECKING:
@@ -37,5 +37,7 @@ def plan_frames(plan: Plan) -> dict[str, "pd.DataFrame"]:
         "ac_generators": ac.generators,
         "ac_branches": ac.branches,
         "branches": ac.branches,
+        "fields": pd.DataFrame([row[:4] for row in plan.fields], columns=FieldCost._fields[:4]),
+        "intact_stress": pd.DataFrame(plan.intact_stress, columns=list(StressRow._fields)),
         "stress": pd.DataFrame(plan.stress, columns=list(StressRow._fields)),
     }

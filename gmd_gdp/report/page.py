@@ -24,6 +24,8 @@ _PRICES = {
 _PICTURES = {
     "grid": "The grid, with what the plan switches",
     "storm": "The fields that the plan guards against",
+    "intact_cost": "The cost in each field with nothing switched",
+    "cost": "The cost in each field with the plan",
     "bounds": "The best plan and the proven bound over time",
 }
 
@@ -37,8 +39,9 @@ def save_page(plan: Plan, path: str | PathLike[str]) -> None:
     pictures = [Picture(_PICTURES.get(kind, kind), svg) for kind, svg in drawings(plan).items()]
     parts.insert(_after_actions(parts), Gallery("Map and fields", pictures))
     if plan.ac and (point := plan.ac.point):
+        when = ", in calm weather" * bool(plan.fields)
         tables = branch_table(point), bus_table(plan.grid, point, "held for GIC")
-        parts += [replace(table, title=f"{table.title} under AC physics") for table in tables]
+        parts += [replace(table, title=f"{table.title} under AC physics{when}") for table in tables]
     parts += [_assumptions(plan), _reading_notes(plan)]
     title = f"Storm plan for {plan.grid.name or 'the grid'}"
     footer = f"A result of gmd-gdp {plan.command}. This page is by version {versions()['gmd-gdp']}."
@@ -59,6 +62,8 @@ def _assumptions(plan: Plan) -> Facts:
         "Storm": str(plan.storm),
     }
     facts |= {label: f"{options[key]:,.10g} {unit}" for key, (label, unit) in _PRICES.items()}
+    if plan.options.recourse == "ac":
+        facts["Damage"] = None
     for name, value in options.items():
         if name not in _PRICES and value != defaults[name]:
             is_set_by_command = plan.command == "mitigate" and name == "relaxation"

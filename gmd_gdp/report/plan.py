@@ -15,6 +15,7 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.report.effects import describe, largest_gic, switches_in_order
+from gmd_gdp.report.fields import FIELD_COLUMNS, largest_redispatch, stress_table
 from gmd_gdp.report.operation import (
     cost_split,
     device_table,
@@ -31,7 +32,6 @@ _ENDINGS = {
     "feasible": "the search ended",
 }
 _GAVE_UP = "the search ended without one"
-_FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
 
 
 def plan_report(plan: Plan) -> Report:
@@ -47,11 +47,12 @@ def plan_report(plan: Plan) -> Report:
     ]
     if plan.point is not None:
         heading = "Dispatch" if exact else "Dispatch in the relaxed model"
+        heading += ", in calm weather" * bool(plan.fields)
         blocks.append(dispatch_table(plan.grid, plan.topology, plan.point, heading))
         blocks.append(device_table(plan.point, plan.options.free_shunts))
-    columns = *_FIELD_COLUMNS, Column("probability", spec=".4f")
+    columns = *FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
-    blocks += [_stress_table(plan) if exact else _recovery(plan), *notes]
+    blocks += [stress_table(plan) if exact or plan.stress else _recovery(plan), *notes]
     return Report(_summary(plan, plan.objective), blocks)
 
 
@@ -85,7 +86,7 @@ def _summary(plan: Plan, objective: float) -> str:
         parts.append("the bound was refuted")
     if plan.gap is not None:
         parts.append(f"gap {percent(plan.gap)}")
-    if plan.command == "solve" and plan.ac and plan.ac.cost is not None:
+    if plan.command == "solve" and not plan.fields and plan.ac and plan.ac.cost is not None:
         parts.append(f"AC cost {money(plan.ac.cost)}")
     return "; ".join([*parts, switched(plan.topology), *plan.alerts])
 
@@ -99,13 +100,18 @@ def _outcome(plan: Plan, objective: float) -> dict[str, str | None]:
     facts = {
         "Status": _status(plan),
         "Warning": f"the plan {' and '.join(alerts)}" if (alerts := plan.alerts) else None,
-        "Cost": f"{money(objective)} {model}",
-        "Made up of": cost_split(plan.costs) if plan.costs else None,
+        "Cost": f"{money(objective)} {model}"
+        + ", dispatched anew in each field" * bool(plan.fields),
+        "Made up of": cost_split(plan.costs, with_damage=not plan.fields) if plan.costs else None,
         "Lower bound": bound,
         "Saving": _saving(plan, objective),
         "Largest GIC": _largest_gic(plan),
     }
-    if exact and plan.ac:
+    if plan.fields:
+        calm = point_facts(plan.ac) if exact and plan.ac else {}
+        facts |= {"Redispatch": largest_redispatch(plan), "Dark buses": calm.get("Dark buses")}
+        facts["Verified"] = "every limit holds, and power balances, in each field" if calm else None
+    elif exact and plan.ac:
         facts |= point_facts(plan.ac)
     elif plan.point:
         facts["Shed"] = shed_text(plan.point)
@@ -193,13 +199,3 @@ def _recovery(plan: Plan) -> Facts | str:
         cost += f"; {plan.ac.costs.total / plan.objective:.3f} times the relaxed cost"
     facts = {"AC cost": cost, "Made up of": cost_split(plan.ac.costs)}
     return Facts(title, {**facts, **point_facts(plan.ac)})
-
-
-def _stress_table(plan: Plan) -> Table:
-    columns = [Column("field"), *_FIELD_COLUMNS, Column("cost", "$/h", ",.0f")]
-    columns += [Column("shed", "MW", ",.1f"), Column("shed", "Mvar", ",.1f")]
-    columns += [Column("lowest voltage", "p.u.", ".3f")]
-    footnote = "Each row dispatches anew for that field's actual losses."
-    if any(row.cost is None for row in plan.stress):
-        footnote += " No AC point was found for a row without figures."
-    return Table("The plan under actual fields", columns, plan.stress, footnote)

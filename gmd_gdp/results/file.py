@@ -27,6 +27,7 @@ from gmd_gdp.results.point import (
     GENERATOR_COLUMNS,
     AcSolution,
     Costs,
+    FieldCost,
     Flows,
     OperatingPoint,
 )
@@ -86,6 +87,9 @@ def _read_plan(data: Document) -> Plan:
         variables={
             name: _read(data["variables"], name, float) for name in data.get("variables", ())
         },
+        fields=_read_field_costs(grid, data.get("fields", [])),
+        intact_fields=_read_field_costs(grid, data.get("intact_fields", [])),
+        intact_stress=_read_rows(StressRow, data.get("intact_stress", [])),
         effort=_read(data, "effort", Effort),
         history=_read_rows(Progress, data["history"]),
         **_read_fields(Plan, data, "command", "status", "objective", "lower_bound"),
@@ -108,6 +112,16 @@ def _read_topology(grid: Grid, data: Document) -> Topology:
 def _read_ac(grid: Grid, data: Document) -> AcSolution:
     verdict = _read_fields(AcSolution, data, "status", "mismatch_pu", "message")
     return AcSolution(**verdict, **_read_solution(grid, data))
+
+
+def _read_field_costs(grid: Grid, rows: list[Document]) -> tuple[FieldCost, ...]:
+    return tuple(
+        FieldCost(
+            **_read_fields(FieldCost, row, "east", "north", "probability", "cost"),
+            ac=None if row["ac"] is None else _read_ac(grid, row["ac"]),
+        )
+        for row in rows
+    )
 
 
 def _read_solution(grid: Grid, data: Document) -> dict[str, Any]:

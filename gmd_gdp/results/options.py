@@ -11,6 +11,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import is_branch_name
 
 CHOICES = {
+    "recourse": ("allowance", "ac"),
     "relaxation": ("paper", "tight"),
     "driver": ("auto", "monolithic", "ccg", "search"),
     "solver": ("auto", "scip", "gurobi", "mindtpy"),
@@ -22,6 +23,7 @@ _LARGEST_SEED = 2_000_000_000
 class ProblemArguments(TypedDict, total=False):
     """The keywords that define the problem. `Options` explains each."""
 
+    recourse: str
     shed_cost: float
     damage_cost: float
     dc_voltage_limit: float
@@ -61,6 +63,8 @@ class SolveArguments(ModelArguments, MitigateArguments, total=False):
 class Options:
     """What to solve, and how."""
 
+    recourse: str = "allowance"
+    """Once the field is known: the paper's bill for loss beyond an allowance, or a power flow."""
     shed_cost: float = 50_000.0
     """κˡ, in $/h per p.u. of real or reactive imbalance."""
     damage_cost: float = 100_000.0

@@ -11,7 +11,7 @@ from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.alerts import alerts
 from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint, PointTables
+from gmd_gdp.results.point import AcSolution, Costs, FieldCost, OperatingPoint, PointTables
 from gmd_gdp.results.writing import ac_to_dict, actions_to_dict, solution_to_dict, storm_to_dict
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.worst_case import Scenario
@@ -94,6 +94,11 @@ class Plan(PointTables):
     """The objective with nothing switched, where that is allowed and was solved."""
     steps: tuple[Step, ...] = ()
     stress: tuple[StressRow, ...] = ()
+    fields: tuple[FieldCost, ...] = ()
+    """Under AC recourse, each field that the objective rests on. `point` and `ac` are calm's."""
+    intact_fields: tuple[FieldCost, ...] = ()
+    intact_stress: tuple[StressRow, ...] = ()
+    """The rows of `stress` with nothing switched."""
     seconds: dict[str, float] = field(default_factory=dict)
     """By phase, and in "total"."""
     effort: Effort = Effort()
@@ -124,7 +129,8 @@ class Plan(PointTables):
     @property
     def alerts(self) -> list[str]:
         """The shedding and the islands that the plan causes, in words."""
-        return alerts(self.grid, self.topology, [self.point, self.ac.point if self.ac else None])
+        solutions = filter(None, [self.ac, *(row.ac for row in self.fields)])
+        return alerts(self.grid, self.topology, [self.point, *(ac.point for ac in solutions)])
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as JSON, which `load_plan` reads without the case file."""
@@ -134,7 +140,7 @@ class Plan(PointTables):
         money = {
             "objective": self.objective,
             "lower bound": self.lower_bound,
-            "AC cost": self.ac.cost if self.ac else None,
+            "AC cost" + " in calm weather" * bool(self.fields): self.ac.cost if self.ac else None,
         }
         actions = {
             "open branches": self.open_branches,
@@ -179,11 +185,23 @@ def plan_to_dict(plan: Plan) -> Document:
         "ac": plan.ac and ac_to_dict(plan.ac),
         "steps": [step.switch._asdict() | {"cost": step.cost} for step in plan.steps],
         "stress": [row._asdict() for row in plan.stress],
+        **(_by_field(plan) if plan.fields else {}),
         "seconds": plan.seconds,
         "effort": vars(plan.effort),
         "history": [moment._asdict() for moment in plan.history],
     }
     return document(plan.command, answer, plan.grid, storm_to_dict(plan.storm), vars(plan.options))
+
+
+def _by_field(plan: Plan) -> Document:
+    def rows(fields: tuple[FieldCost, ...]) -> list[Document]:
+        return [row._asdict() | {"ac": row.ac and ac_to_dict(row.ac)} for row in fields]
+
+    return {
+        "fields": rows(plan.fields),
+        "intact_fields": rows(plan.intact_fields),
+        "intact_stress": [row._asdict() for row in plan.intact_stress],
+    }
 
 
 def relative_gap(objective: float | None, lower_bound: float | None) -> float | None:

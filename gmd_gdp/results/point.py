@@ -162,6 +162,10 @@ class AcSolution(PointTables):
     mismatch_pu: float | None = None
     """The largest power imbalance at any bus."""
     message: str = ""
+    fields: tuple["FieldCost", ...] = ()
+    """From `recover` under AC recourse, where the cost is their worst expectation."""
+    calm: "AcSolution | None" = None
+    """Likewise: the solution whose point this is, with its own cost."""
     caveats: tuple[str, ...] = ()
     """From `stress`: what was ignored or assumed and can change this answer."""
 
@@ -172,3 +176,15 @@ class AcSolution(PointTables):
     @property
     def cost(self) -> float | None:
         return None if self.costs is None else self.costs.total
+
+
+class FieldCost(NamedTuple):
+    """A plan in one field, with its probability in the worst distribution."""
+
+    east: float
+    north: float
+    probability: float
+    cost: float
+    """In $/h, without the price of the actions."""
+    ac: AcSolution | None = None
+    """Kept for calm weather, the mean and the fields that have a probability."""

@@ -1,13 +1,17 @@
 """The cost of a given operating point, computed without any optimisation model."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from gmd_gdp.grid.dc import DcNetwork
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import Array, Costs, OperatingPoint
+from gmd_gdp.results.point import Array, Costs, FieldCost, OperatingPoint
 from gmd_gdp.storm.damage import Damage
+from gmd_gdp.storm.support import Field
+from gmd_gdp.storm.worst_case import Mixture
 
 
 def point_costs(
@@ -22,6 +26,23 @@ def point_costs(
         shedding=float(options.shed_cost * imbalance / grid.base_mva),
         damage=damage,
         actions=action_cost(options, topology),
+    )
+
+
+def expected_costs(parts: Sequence[Costs], weights: Array) -> Costs:
+    """Of one topology in several fields."""
+    fuel, shedding = weights @ [(part.fuel, part.shedding) for part in parts]
+    return Costs(fuel=float(fuel), shedding=float(shedding), actions=parts[0].actions)
+
+
+def field_costs(
+    costs: Mapping[Field, float], worst: Mixture, actions: float
+) -> tuple[FieldCost, ...]:
+    """The worst distribution's fields come first. `costs` include the actions'; the rows do not."""
+    weights = {(east, north): p for east, north, p in worst.scenarios}
+    return tuple(
+        FieldCost(*field, weights.get(field, 0.0), costs[field] - actions)
+        for field in dict.fromkeys([*weights, *costs])
     )
 
 

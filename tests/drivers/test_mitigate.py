@@ -8,14 +8,15 @@ from brute_force import all_costs, allowed_topologies, topology_cost
 from random_grids import DRIVERS, FEW_SWITCHES, TRIANGLE, random_grid
 
 from gmd_gdp import InputError, Storm, mitigate, solve
+from gmd_gdp.drivers.rules.dark import DarkIslands
+from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.exact.local_ac import LocalAc, NoPointError
 from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.evaluation import evaluate
+from gmd_gdp.relaxed.recourse import relaxation_of
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.verification import Verifier
 
@@ -24,7 +25,9 @@ from gmd_gdp.results.verification import Verifier
 def ac_costs(seed):
     grid = random_grid(seed)
     solver = ExactSolver(grid, TRIANGLE, Options())
-    return {t: solver.solve(t).cost or math.inf for t in allowed_topologies(grid)}
+    problem = Problem(grid, TRIANGLE, Options(relaxation="tight"))
+    allowed = filter(Rulebook(problem, [DarkIslands(problem)]).passes, allowed_topologies(grid))
+    return {t: solver.solve(t).cost or math.inf for t in allowed}
 
 
 def assert_holds(plan, least):
@@ -37,10 +40,10 @@ def assert_holds(plan, least):
 def test_the_tight_bound_lies_between_the_papers_and_the_ac_cost(seed):
     grid = random_grid(seed)
     problem = Problem(grid, TRIANGLE, Options(relaxation="tight"))
-    side = ConeProgram(first_stage_model(problem), "hull", lambda: False)
+    side = relaxation_of(first_stage_model(problem), "hull", lambda: False)
     for topology, exact in ac_costs(seed).items():
         amps = DcFlow(problem.network, topology).effective_amps
-        tight = evaluate(side, topology, amps, accuracy=1e-6)
+        tight = side.evaluate(topology, amps, accuracy=1e-6)
         assert (
             topology_cost(grid, TRIANGLE, topology, 1e6) * (1 - 1e-5) <= tight.candidate.objective
         )

@@ -6,7 +6,8 @@ import pytest
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.exact.losses import Losses
-from gmd_gdp.exact.recovery import ExactSolver, recover
+from gmd_gdp.exact.recourse import recover
+from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.load import load
 from gmd_gdp.model.problem import Problem

@@ -17,8 +17,7 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.evaluation import evaluate
+from gmd_gdp.relaxed.recourse import relaxation_of
 from gmd_gdp.results.options import Options
 
 
@@ -34,14 +33,14 @@ def amps_of(problem, topology):
 def test_no_cut_exceeds_the_cost_of_any_topology(seed, storm, formulation, relaxation):
     grid = random_grid(seed)
     problem = Problem(grid, storm, Options(relaxation=relaxation))
-    side = ConeProgram(first_stage_model(problem), formulation, lambda: False)
+    side = relaxation_of(first_stage_model(problem), formulation, lambda: False)
     amps = {topology: amps_of(problem, topology) for topology in allowed_topologies(grid)}
     if relaxation == "paper":
         costs = all_costs(grid, storm)
     else:
         # The hull's cones vanish with an open branch, which gives a more accurate cost.
-        hull = ConeProgram(first_stage_model(problem), "hull", lambda: False)
-        found = {t: evaluate(hull, t, amps[t], accuracy=1e-6).candidate for t in amps}
+        hull = relaxation_of(first_stage_model(problem), "hull", lambda: False)
+        found = {t: hull.evaluate(t, amps[t], accuracy=1e-6).candidate for t in amps}
         costs = {t: priced.objective if priced else math.inf for t, priced in found.items()}
     for source in list(amps)[::3]:
         z = side.states(source)

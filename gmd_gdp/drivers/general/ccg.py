@@ -3,18 +3,19 @@
 import numpy as np
 
 from gmd_gdp.drivers.general.master import SOLVER_SHARE, Master
-from gmd_gdp.drivers.general.pricer import Pricer, current_value
+from gmd_gdp.drivers.general.pricer import Pricer
+from gmd_gdp.drivers.general.scenarios import add_fields
+from gmd_gdp.drivers.rules.gic_cap import breaching_field
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import SolverError
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.model.build import add_possible_field
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.kkt import worst_field_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.tight import bus_pair
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.points import breach, relaxed_damage
+from gmd_gdp.relaxed.points import current_value, relaxed_damage
 from gmd_gdp.results.point import Array
 from gmd_gdp.solvers.general import solve_misocp
 from gmd_gdp.storm.ambiguity import Storm
@@ -28,14 +29,14 @@ _MOST_MOVES = 100
 def plain_ccg(run: Run, model: Term, pricer: Pricer) -> None:
     """As printed, but that the first master has the mean as its scenario, to be bounded."""
     storm = run.problem.storm
-    _add_fields(model, storm.fields[:1] if storm.mean is None else np.array([storm.mean]))
+    add_fields(model, storm.fields[:1] if storm.mean is None else np.array([storm.mean]))
     master, gap = Master(run, model, pricer), SOLVER_SHARE * run.gap
     while (topology := master.solve(gap)) is not None:
-        field = _violated_field(run, model, topology)
+        field = _violated_field(run, model, topology, pricer)
         run.offer(pricer.price(topology).candidate)
         if run.is_proven:
             return
-        if not _add_fields(model, field[None], run):
+        if not add_fields(model, field[None], run):
             if master.is_exhausted or gap < 0.2 * run.gap:
                 return
             master.is_precise, gap = True, 0.1 * run.gap
@@ -47,20 +48,20 @@ def accelerated_ccg(run: Run, model: Term, pricer: Pricer) -> None:
     It starts from the best plan so far and from the fields that matter to that plan. Its gap stays
     loose until a master finds nothing new.
     """
-    _add_fields(model, run.problem.storm.triangle)
+    add_fields(model, run.problem.storm.triangle)
     if pricer.program is not None:
         with run.phase("warm start"):
             _flip_while_better(run, pricer)
         if run.best is not None:
-            _add_fields(model, pricer.price(run.best.topology).fields)
+            add_fields(model, pricer.price(run.best.topology).fields)
     master, gap = Master(run, model, pricer), max(_LOOSE_GAP, SOLVER_SHARE * run.gap)
     while (topology := master.solve(gap, warm=True)) is not None:
-        field = _violated_field(run, model, topology)
+        field = _violated_field(run, model, topology, pricer)
         evaluation = pricer.price(topology)
         run.offer(evaluation.candidate)
         if run.is_proven:
             return
-        if not _add_fields(model, np.vstack([evaluation.fields, field]), run) and gap <= run.gap:
+        if not add_fields(model, np.vstack([evaluation.fields, field]), run) and gap <= run.gap:
             if master.is_exhausted or gap < 0.2 * run.gap:
                 return
             master.is_precise, gap = True, 0.1 * run.gap
@@ -84,28 +85,21 @@ def _flip_while_better(run: Run, pricer: Pricer) -> None:
             run.offer(pricer.price(run.best.topology.flipped(*move)).candidate)
 
 
-def _add_fields(model: Term, fields: Array, run: Run | None = None) -> bool:
-    """Add those that are new; `run` is given once the rest of the model has been transformed."""
-    added = False
-    for field in fields:
-        if not any(
-            np.allclose(field, block.field, atol=1e-7, rtol=0) for block in model.scenario.values()
-        ):
-            block, added = add_possible_field(model, field), True
-            if run is not None:
-                with run.phase("formulate"):
-                    reformulate(model, run.problem.options.formulation, block)
-    return added
-
-
-def _violated_field(run: Run, model: Term, topology: Topology) -> Array:
+def _violated_field(run: Run, model: Term, topology: Topology, pricer: Pricer) -> Array:
     """Step 3. A field with no recourse is the most violated of all."""
     problem = run.problem
     flow = DcFlow(problem.network, topology)
-    if (field := breach(problem, flow)) is not None:
+    if (field := breaching_field(problem, flow)) is not None:
         return field
-    damage = relaxed_damage(model, current_value, flow.effective_amps)
     tilt = DOLLARS * np.array([current_value(slope) for slope in model.tilt.values()])
+    if problem.has_ac_recourse:
+        with run.phase("subproblem"):
+            priced = pricer.price(topology)
+        if priced.candidate is None:
+            return np.asarray([*priced.fields, *problem.storm.fields][0])
+        rows = np.array([row[:4] for row in priced.candidate.fields])
+        return np.asarray(rows[(rows[:, 3] - rows[:, :2] @ tilt).argmax(), :2])
+    damage = relaxed_damage(model, current_value, flow.effective_amps)
     with run.phase("subproblem"):
         if problem.options.subproblem == "kkt":
             return worst_field_by_kkt(problem, damage, tilt)

@@ -5,12 +5,13 @@ import math
 from pyomo.core import Block, Constraint, Var
 from pyomo.gdp import Disjunct
 
-from gmd_gdp.drivers.general.pricer import Pricer, current_value, topology_of
+from gmd_gdp.drivers.general.pricer import Pricer, topology_of
 from gmd_gdp.drivers.run import OutOfTime, Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.switching import set_topology
+from gmd_gdp.relaxed.points import current_value
 from gmd_gdp.solvers.general import solve_misocp
 from gmd_gdp.solvers.request import Reader
 

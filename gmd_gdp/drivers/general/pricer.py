@@ -2,15 +2,15 @@
 
 import math
 
+from gmd_gdp.drivers.rules.gic_cap import breaching_field
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.extension import extension_of
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.evaluation import Evaluation, evaluate
-from gmd_gdp.relaxed.points import breach, priced, relaxed_damage
+from gmd_gdp.relaxed.points import current_value, priced, priced_scenarios, relaxed_damage
+from gmd_gdp.relaxed.relaxation import Evaluation, Relaxation
 from gmd_gdp.solvers.general import solve_misocp
 from gmd_gdp.solvers.request import Reader
 
@@ -20,14 +20,10 @@ def topology_of(model: Term, read: Reader) -> Topology:
     return Topology(frozenset(switch for switch, operated in states if read(operated) > 0.5))
 
 
-def current_value(variable: Term) -> float:
-    return float(variable.value or 0.0)
-
-
 class Pricer:
     """By cone programs; or, for an extension that is none, by the general solver on `master`."""
 
-    def __init__(self, run: Run, program: ConeProgram | None, first: Topology | None) -> None:
+    def __init__(self, run: Run, program: Relaxation | None, first: Topology | None) -> None:
         self.run, self.program = run, program
         self.master: Term = None
         self._known: dict[Topology, Evaluation] = {}
@@ -42,13 +38,16 @@ class Pricer:
     def _evaluate(self, topology: Topology) -> Evaluation:
         problem = self.run.problem
         flow = DcFlow(problem.network, topology)
-        if not extension_of(self.master).is_whole and (field := breach(problem, flow)) is not None:
+        if (
+            not extension_of(self.master).is_whole
+            and (field := breaching_field(problem, flow)) is not None
+        ):
             return Evaluation(math.inf, fields=field[None])
         if self.program is None:
             return self._with_general_solver(topology, flow)
         if not self.program.allows(topology):
             return Evaluation(math.inf)
-        return evaluate(self.program, topology, flow.effective_amps, accuracy=self.run.accuracy)
+        return self.program.evaluate(topology, flow.effective_amps, accuracy=self.run.accuracy)
 
     def _with_general_solver(self, topology: Topology, flow: DcFlow) -> Evaluation:
         model, options = self.master, self.run.problem.options
@@ -76,6 +75,10 @@ class Pricer:
                 x.unfix()
         if outcome.objective is None:
             return Evaluation()
+        if model.problem.has_ac_recourse:
+            return Evaluation(
+                candidate=priced_scenarios(model, DOLLARS * outcome.objective, topology)
+            )
         damage = relaxed_damage(model, current_value, flow.effective_amps)
         candidate = priced(model, current_value, DOLLARS * outcome.objective, topology, damage)
         return Evaluation(candidate=candidate)

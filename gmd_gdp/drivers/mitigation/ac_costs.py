@@ -3,58 +3,127 @@
 import math
 import time
 
+from gmd_gdp.drivers.finish import tolerable_cost, undo_idle_actions
+from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.start import keeps_limits
-from gmd_gdp.exact.recovery import ExactSolver
+from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import OperatingPoint
 
 _STRESS_SOLVES = 8
+_SURVEY_SOLVES = 12
+_SETTLING_SOLVES = 70
 _SOLVES_PER_ORDERED_ACTION = 6
 
 
 class AcCosts:
-    def __init__(self, run: Run, *, will_order: bool) -> None:
-        problem = run.problem
-        self.run, self._will_order = run, will_order
-        self.solver = ExactSolver(problem.grid, problem.storm, problem.options)
+    def __init__(self, run: Run, rules: Rulebook, *, will_order: bool) -> None:
+        self.run, self.rules, self._will_order = run, rules, will_order
+        self.solver = pricing_of(run.problem)
         self.known: dict[Topology, float] = {}
-        """The least cost found for each topology tried; infinite where Ipopt failed."""
+        """The cost found for each topology tried; infinite where Ipopt failed."""
         self._seconds = 0.0
+        self._settled: Candidate | None = None
+        """The latest plan whose cost cannot rise."""
+        self._tolerated = -math.inf
+
+    @property
+    def deadline(self) -> float | None:
+        deadline = self.run.deadline if self.run.best else self.run.last_moment
+        return None if deadline == math.inf else deadline
 
     def price(
-        self, topology: Topology, start: OperatingPoint | None = None, cutoff: float = math.inf
+        self,
+        topology: Topology,
+        start: OperatingPoint | None = None,
+        cutoff: float = math.inf,
+        *,
+        settle: bool = False,
     ) -> Candidate | None:
         """With no start, from the best plan's point. None if Ipopt fails from every start."""
         run, began = self.run, time.monotonic()
         run.check_time()
         start = start or (run.best.point if run.best else None)
-        deadline = run.deadline if run.best else run.last_moment
-        ac = self.solver.solve(
-            topology, start, None if deadline == math.inf else deadline, cutoff=cutoff
-        )
-        self._seconds += time.monotonic() - began
+        ac = self.solver.solve(topology, start, self.deadline, cutoff=cutoff, settle=settle)
+        self._seconds += 0.0 if settle else time.monotonic() - began
         run.counts["ac_solves"] += 1
-        cost = math.inf if ac.cost is None else ac.cost
-        self.known[topology] = min(cost, self.known.get(topology, math.inf))
         if ac.point is None or ac.costs is None:
             run.check_time()
+            self.known[topology] = math.inf if settle else self.known.get(topology, math.inf)
             run.counts["ac_failures"] += 1
             return None
-        return Candidate(topology, cost, ac.point, ac.costs, ac.worst_case, ac)
+        cost = ac.costs.total
+        # A further start can only lower a cost, but further fields can raise it.
+        self.known[topology] = cost if ac.fields else min(cost, self.known.get(topology, math.inf))
+        is_settled = self.solver.is_settled(topology)
+        return Candidate(
+            topology, cost, ac.point, ac.costs, ac.worst_case, ac.calm or ac, ac.fields, is_settled
+        )
 
-    def price_if_allowed(self, topology: Topology, cutoff: float) -> Candidate | None:
-        allowed = keeps_limits(self.run.problem, topology)
-        return self.price(topology, None, cutoff) if allowed else None
+    def allowed(
+        self, topology: Topology, cutoff: float, start: OperatingPoint | None = None
+    ) -> Candidate | None:
+        """None if it breaks a rule. The slow rules are asked only of what is within the cutoff."""
+        if not self.rules.may_pass(topology):
+            return None
+        candidate = self.price(topology, start, cutoff)
+        if candidate is None or candidate.objective >= cutoff or self.rules.passes(topology):
+            return candidate
+        return None
 
     def offer(
         self, topology: Topology, start: OperatingPoint | None = None, cutoff: float | None = None
     ) -> Candidate | None:
+        """`cutoff` is the best plan's cost, or more."""
         run = self.run
-        candidate = self.price(topology, start, run.objective if cutoff is None else cutoff)
-        if run.offer(candidate):
-            per_action = 2 + _SOLVES_PER_ORDERED_ACTION * self._will_order
-            solves = _STRESS_SOLVES + per_action * len(topology.actions)
-            run.hold_back_time(solves * self._seconds / run.counts["ac_solves"])
+        cutoff = max(run.objective, cutoff or -math.inf)
+        candidate = self.allowed(topology, cutoff, start)
+        if candidate is not None and candidate.objective < cutoff and run.offer(candidate):
+            self._hold_back_time(candidate)
         return candidate
+
+    def _hold_back_time(self, plan: Candidate) -> None:
+        per_action = 2 + _SOLVES_PER_ORDERED_ACTION * self._will_order
+        solves = _STRESS_SOLVES + per_action * len(plan.topology.actions)
+        solves += _SURVEY_SOLVES * bool(plan.fields) + _SETTLING_SOLVES * (not plan.is_settled)
+        self.run.hold_back_time(solves * self._seconds / self.run.counts["ac_solves"])
+
+    def settle(self) -> None:
+        """Refine the best plan's fields. If that makes it dearer, its rivals get another chance."""
+        run = self.run
+        while (rough := run.best) is not None and not rough.is_settled:
+            safe = self._settled
+            most = max(safe.objective, self._tolerated) if safe else math.inf
+            found = self.price(rough.topology, rough.point, most, settle=True)
+            is_gain = found and found.objective < most
+            if safe and found and not found.is_settled:  # out of time: a doubt must be worth it
+                is_gain = found.objective < safe.objective - run.gap * abs(safe.objective)
+            if plan := (found if is_gain else safe):
+                run.adopt(plan)
+                self._settled = plan if plan.is_settled else safe
+            else:
+                run.best = None
+            run.check_time()
+            for topology in sorted(self.known, key=self.known.__getitem__):
+                if self.known[topology] < run.within(0.5 * run.gap):
+                    self.offer(topology)
+        self._settled = run.best
+
+    def simplify(self) -> None:
+        """Among plans that are equal within the gap, prefer fewer actions and a connected grid."""
+        run = self.run
+        assert run.best is not None
+        most = self._tolerated = math.nextafter(tolerable_cost(run), math.inf)
+
+        def trouble(topology: Topology) -> tuple[int, int]:
+            return len(new_islands(run.problem.grid, topology)), len(topology.actions)
+
+        equals = [topology for topology, cost in self.known.items() if cost < most]
+        for topology in sorted(equals, key=trouble) if run.problem.has_ac_recourse else ():
+            if trouble(topology) >= trouble(run.best.topology):
+                break
+            if (found := self.allowed(topology, most)) and found.objective < most:
+                run.adopt(found)
+        undo_idle_actions(run, lambda topology, _: self.allowed(topology, most), most)

@@ -5,6 +5,9 @@ Its cuts are first-order estimates, corrected by experience. They bound nothing.
 
 import dataclasses
 import math
+from collections import ChainMap
+from collections.abc import Container
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +49,7 @@ def estimate(costs: AcCosts, at: Candidate) -> Cut:
 class AcGuide:
     def __init__(self, run: Run, costs: AcCosts, rules: list[Cut], start: Candidate) -> None:
         """`start` must be what `costs` priced last."""
-        self.run, self._costs, self.rules = run, costs, rules
+        self.run, self._costs, self._rules = run, costs, rules
         self._place = {switch: index for index, switch in enumerate(run.problem.switches)}
         self._regret = np.zeros((2, len(self._place)))
         """By present state and switch: how much more its flip cost than was estimated."""
@@ -61,8 +64,12 @@ class AcGuide:
         return self._at.objective - self.run.gap * abs(self._at.objective)
 
     @property
-    def tried(self) -> dict[Topology, float]:
-        return self._costs.known
+    def rules(self) -> list[Cut]:
+        return [*self._rules, *self._costs.rules.cuts]
+
+    @property
+    def tried(self) -> Container[Topology]:
+        return ChainMap[Topology, Any](self._costs.known, self._costs.rules.breaches)
 
     def estimates(self) -> list[Cut]:
         regret = np.where(self._z, -self._regret[1], self._regret[0])

@@ -6,18 +6,20 @@ from collections.abc import Callable
 from typing import Unpack
 
 from gmd_gdp.drivers.audit import audit_formulation
-from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
+from gmd_gdp.drivers.briefing import Briefing
+from gmd_gdp.drivers.finish import explain_if_no_plan
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
-from gmd_gdp.drivers.mitigation.briefing import order_actions, stress_table
 from gmd_gdp.drivers.mitigation.guide import AcGuide
-from gmd_gdp.drivers.mitigation.order import complete_order
+from gmd_gdp.drivers.mitigation.order import complete_order, order_actions
 from gmd_gdp.drivers.mitigation.proof import Proof
 from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
+from gmd_gdp.drivers.rules.dark import DarkIslands
+from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
 from gmd_gdp.drivers.solve import require_installed
-from gmd_gdp.drivers.start import keeps_limits, starting_topology
+from gmd_gdp.drivers.start import starting_topology
 from gmd_gdp.drivers.triangle import with_triangle_chosen
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
@@ -25,9 +27,10 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.envelopes import Envelopes
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
-from gmd_gdp.results.plan import Plan, Progress, Step, StressRow
+from gmd_gdp.results.plan import Plan, Progress, Step
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.storm.ambiguity import Storm
 
@@ -59,29 +62,45 @@ def mitigate(
         run.warn(storm.warning)
     run.driver, run.solver = "search", "clarabel, ipopt"
     steps: list[Step] = []
-    stress: list[StressRow] = []
+    briefing = Briefing(run)
     with run.stoppable():
         run.problem = with_triangle_chosen(run)
         with run.phase("build"), run.interruptible():
-            costs = AcCosts(run, will_order=order)
+            costs = AcCosts(run, _rules(run), will_order=order)
+            briefing.pricing = costs.solver
         with run.until_late():
             with run.phase("first plan"):
                 if first is not None and start is not None:
                     costs.offer(first, start.point)
-                if keeps_limits(run.problem, Topology()):
-                    costs.offer(Topology(), cutoff=math.inf)
+                    if first in costs.rules.breaches:
+                        reason = costs.rules.breaches[first].reason
+                        run.warn(f"The starting plan is not allowed here: {reason}.")
+                costs.offer(Topology(), cutoff=math.inf)
             _search(run, costs)
             audit_formulation(run, _search_from)
         if run.best is not None:
-            with run.phase("simplify"), run.until_late(share=0.4 if order else 0.7):
-                undo_idle_actions(run, costs.price_if_allowed)
+            with run.phase("simplify"), run.until_late(share=_simplifying_share(run, order)):
+                costs.simplify()
+            if not run.best.is_settled:
+                with run.phase("refine"), run.until_late(share=0.5 if order else 0.75):
+                    costs.settle()
+        if run.best is not None:
             with run.phase("stress"):
-                stress_table(run, stress)
+                briefing.stress()
             if order:
                 with run.phase("order"):
                     order_actions(costs, steps)
     _explain(run, steps if order else None)
-    return run.plan(steps=tuple(steps), stress=tuple(stress))
+    return briefing.plan(steps=tuple(steps))
+
+
+def _rules(run: Run) -> Rulebook:
+    return Rulebook(run.problem, [DarkIslands(run.problem)])
+
+
+def _simplifying_share(run: Run, order: bool) -> float:
+    """Of the time that is left after the search."""
+    return (0.4 if order else 0.7) / (2 if run.problem.has_ac_recourse else 1)
 
 
 def _search(run: Run, costs: AcCosts) -> None:
@@ -98,20 +117,20 @@ def _search(run: Run, costs: AcCosts) -> None:
 
 
 def _search_from(run: Run, first: Topology | None) -> None:
-    costs = AcCosts(run, will_order=False)
+    costs = AcCosts(run, _rules(run), will_order=False)
     for topology in dict.fromkeys([first or Topology(), Topology()]):
-        if keeps_limits(run.problem, topology):
-            costs.offer(topology)
+        costs.offer(topology)
     _search(run, costs)
+    costs.settle()
 
 
-def _tight_program(run: Run) -> tuple[ConeProgram, Envelopes]:
+def _tight_program(run: Run) -> tuple[Relaxation, Envelopes]:
     formulation = run.problem.options.formulation
     model = first_stage_model(run.problem)
     envelopes = capacitor_envelopes(model)
     widest = envelopes.values(*envelopes.widest())
     try:
-        program = ConeProgram(model, formulation, run.is_late, envelopes.data, widest)
+        program = relaxation_of(model, formulation, run.is_late, envelopes.data, widest)
     except NotConicError as reason:
         raise InputError(
             f"mitigate needs a cone program, and under {formulation} {reason}."
@@ -120,11 +139,17 @@ def _tight_program(run: Run) -> tuple[ConeProgram, Envelopes]:
     return program, envelopes
 
 
-def _roam(run: Run, costs: AcCosts, program: ConeProgram) -> None:
+def _roam(run: Run, costs: AcCosts, program: Relaxation) -> None:
     run.note(HEURISTIC)
     topology = run.best.topology if run.best else find_feasible(run, program.allows)
-    if keeps_limits(run.problem, topology) and (here := costs.offer(topology)):
+    while here := costs.offer(topology, cutoff=math.inf):
         roam(AcGuide(run, costs, program.rules, here))
+        if not run.is_proven:
+            return
+        costs.settle()
+        if run.best is None or run.is_proven:
+            return
+        topology = run.best.topology
 
 
 def _explain(run: Run, steps: list[Step] | None) -> None:

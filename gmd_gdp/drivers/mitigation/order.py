@@ -1,12 +1,48 @@
-"""The order of the actions that the time limit left unordered."""
+"""A plan's actions in the order to take them."""
 
 import numpy as np
 
+from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
+from gmd_gdp.drivers.mitigation.guide import estimate
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.plan import Step
+
+_EVERY_CHOICE_UP_TO = 12
+_CHOICES = 3
+
+
+def order_actions(costs: AcCosts, steps: list[Step]) -> None:
+    """Fill `steps` greedily: next comes the action after which the AC cost is least.
+
+    Of many actions, only those that Ipopt's prices favour are tried. One that the rules need first,
+    such as stopping a generator before opening its last branch, does come first.
+    """
+    run = costs.run
+    assert run.best is not None
+    problem, best, done = run.problem, run.best, Topology()
+    here = costs.price(done)
+    prices = estimate(costs, here) if here else None
+
+    def estimated(action: Switch) -> float:
+        after = done.flipped(action)
+        z = np.array([switch in after.actions for switch in problem.switches], dtype=float)
+        return prices.at(z, DcFlow(problem.network, after).effective_amps) if prices else 0.0
+
+    while left := sorted(best.topology.actions - done.actions):
+        choices = [action for action in left if keeps_rules(problem, done.flipped(action))] or left
+        if len(best.topology.actions) > _EVERY_CHOICE_UP_TO:
+            choices = sorted(choices, key=estimated)[:_CHOICES]
+        action, start, here = choices[0], here.point if here else None, None
+        for choice in choices:
+            found = best if len(left) == 1 else costs.price(done.flipped(choice), start)
+            if found and (here is None or found.objective < here.objective):
+                action, here = choice, found
+                prices = estimate(costs, found) if len(left) > 1 else None
+        done = done.flipped(action)
+        steps.append(Step(action, here.objective if here else None))
 
 
 def complete_order(run: Run, steps: list[Step]) -> None:

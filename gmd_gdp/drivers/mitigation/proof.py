@@ -16,8 +16,10 @@ from gmd_gdp.drivers.search.exhaustive import descend, twin_rules, whole_tree
 from gmd_gdp.drivers.search.tree import Leaves, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.envelopes import Envelopes
-from gmd_gdp.relaxed.cone_program import ConeProgram
-from gmd_gdp.relaxed.evaluation import likely_fields
+from gmd_gdp.relaxed.allowance import likely_fields
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.relaxed.field_spatial import FieldSearches
+from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.relaxed.spatial import SpatialSearch
 from gmd_gdp.results.point import Array
 
@@ -30,6 +32,9 @@ _POOR = 1.02
 _LARGE_ROUND = 2_000_000, 8192
 """Nodes and leaves. Regions sift leaves outside the kernel, which pays only in bulk."""
 _KEPT_SEARCHES = 150
+_GUESSES = 0.05, 0.15, 0.3, 0.6, 1.2, 3.0, math.inf
+"""With no plan, the search looks among the cheap topologies first: this far above the root."""
+_MOST_UNPRICED = 64
 
 
 class _WorkSpent(Exception):
@@ -41,33 +46,64 @@ class _TooWide(Exception):
 
 
 class Proof(Search):
-    def __init__(
-        self, run: Run, program: ConeProgram, envelopes: Envelopes, costs: AcCosts
-    ) -> None:
+    def __init__(self, run: Run, program: Relaxation, envelopes: Envelopes, costs: AcCosts) -> None:
         super().__init__(run, program)
         self._costs, self._gap = costs, STAGES[0]
         self._region = self._whole = Region(envelopes, *envelopes.widest(), self.cuts)
-        self._spatial: dict[Topology, SpatialSearch] = {}
+        self._spatial: dict[Topology, SpatialSearch | FieldSearches] = {}
+        self._guess = math.inf
+        """Stands in for the level while there is no plan."""
+        self._patience = self._unpriced = 0
 
     @property
     def level(self) -> float:
-        return self.run.within(self._gap)
+        return self.run.within(self._gap) if self.run.best else self._guess
 
     def close_gap(self) -> None:
         run, rules = self.run, twin_rules(self.problem)
         if run.problem.options.time_limit is None:
             run.on_check = self._check_work
         try:
-            for self._gap in [*(gap for gap in STAGES if gap > run.gap), 0.9 * run.gap]:
-                if run.bound < self.level:
-                    descend(self, rules)
+            root = run.bound
+            for excess in _GUESSES:
+                if run.best is None and run.bound < math.inf:
+                    self._guess = root + excess * max(abs(root), 1)
                     self.exhaust(whole_tree(self), rules, proves=True)
-                    self._refine()
+            for self._gap in [*(gap for gap in STAGES if gap > run.gap), 0.9 * run.gap]:
+                self._close_stage(rules, is_last=self._gap <= run.gap)
             run.note_if_unproven()
         except _WorkSpent:
             run.note(f"The search stopped after {WORK_LIMIT:,} solves. A time limit lets it go on.")
         finally:
             run.on_check = None
+
+    def _close_stage(self, rules: list[Cut], *, is_last: bool) -> None:
+        """Settling a plan's cost can raise it, and the level with it."""
+        run, cleared = self.run, -math.inf
+        while True:
+            if is_last and run.bound >= self.level:
+                self._costs.settle()
+            if self.level <= max(run.bound, cleared):
+                return
+            descend(self, rules)
+            self.exhaust(whole_tree(self), rules, proves=True)
+            cleared = self.level
+            self._refine()
+
+    def judge(self, batch: list[tuple[Topology, Array]]) -> None:
+        """A leaf that breaks a rule needs no cut. It gets one only while those prune the tree."""
+        rules, known = self._costs.rules, len(self._costs.rules.cuts)
+        broken = [t for t, amps in batch if (b := rules.screen(t, amps)) and b.is_proven]
+        if broken and self._unpriced > 0:
+            self._unpriced -= 1
+            super().judge([leaf for leaf in batch if leaf[0] not in broken])
+        else:
+            super().judge(batch)
+            if broken:
+                was_useless = all(topology in self.judged for topology in broken)
+                self._patience = min(2 * self._patience + 1, _MOST_UNPRICED) * was_useless
+                self._unpriced = self._patience
+        self.cuts += rules.cuts[known:]
 
     def settle(self, tree: Tree, leaves: Leaves) -> None:
         self._settle_in(self._whole, tree, leaves)
@@ -97,51 +133,93 @@ class Proof(Search):
     def conclude(self, survivors: list[tuple[Topology, Array]]) -> None:
         if self._region.halves and survivors:
             raise _TooWide
-        cutoff = self.run.cutoff
-        results = self.in_parallel(
-            lambda leaf, lane: self.evaluate(leaf[0], cutoff, lane), survivors
+        run, cutoff = self.run, self.run.cutoff
+        for topology, _ in survivors:
+            self.judged[topology] = math.inf if self._is_ruled_out(topology) else run.bound
+        survivors = [leaf for leaf in survivors if self.judged[leaf[0]] < math.inf]
+        bounds = self.in_parallel(
+            lambda leaf, lane: self.program.bound(*leaf, run.accuracy, cutoff, lane), survivors
         )
-        for (topology, _), result in zip(survivors, results, strict=True):
-            self.judged[topology] = result.bound
-            if result.bound < self.run.cutoff and topology not in self._costs.known:
-                self._costs.offer(topology)
+        for (topology, _), bound in zip(survivors, bounds, strict=True):
+            self.judged[topology] = bound
+            self._offer(topology)
         if self._region.envelopes.quantities and self.values is not None:
             for topology, amps in survivors:
-                if self._costs.known.get(topology, math.inf) > _POOR * self.run.objective:
+                if (
+                    self.judged[topology] < math.inf
+                    and self._costs.known.get(topology, math.inf) > _POOR * self.run.objective
+                ):
                     self._blame_region(topology, amps)
             if self._region.is_too_wide:
                 self._region.split()
                 raise _TooWide
+
+    def _is_ruled_out(self, topology: Topology) -> bool:
+        rules = self._costs.rules
+        return not rules.may_pass(topology) and rules.breaches[topology].is_proven
+
+    def _offer(self, topology: Topology) -> None:
+        if self.judged[topology] < self.run.cutoff and topology not in self._costs.known:
+            self._costs.offer(topology)
+        if self._is_ruled_out(topology):
+            self.judged[topology] = math.inf
 
     def _check_work(self) -> None:
         if self.program.solves + self.extra_solves + self.run.counts["ac_solves"] > WORK_LIMIT:
             raise _WorkSpent
 
     def _refine(self) -> None:
-        run = self.run
-        while batch := self._weakest():
+        run, costs = self.run, self._costs
+        while run.best is not None and min(self.judged.values()) < self.level:
+            costs.settle()  # points dearer than the ceiling are about to be discarded for good
+            level, ceiling = self._reachable_level, run.cutoff
+            batch = self._weakest(level)
+            run.prove(self.settled_bound)
+            if run.best is not None and not run.best.is_settled:
+                continue
+            if not batch:
+                return
             run.check_time()
-            level, ceiling = self.level, run.cutoff
             before = sum(search.solves for search in batch)
             self.in_parallel(lambda search, _: search.step(level, ceiling, run.is_late), batch)  # noqa: B023
             self.extra_solves += sum(search.solves for search in batch) - before
             for search in batch:
-                self.judged[search.topology] = max(self.judged[search.topology], search.bound)
+                topology = search.topology
+                self.judged[topology] = max(self.judged[topology], search.bound)
                 # A bound that stays low may mean that Ipopt has missed a better point.
-                if search.bound < self.level and search.steps % 8 == 4:
-                    self._costs.offer(search.topology, search.point)
+                if search.bound < level and search.steps % 8 == 4:
+                    earlier = costs.known.get(topology, math.inf)
+                    found = costs.offer(topology, search.point)
+                    if (
+                        found
+                        and found.fields
+                        and found.objective < earlier - run.gap * abs(earlier)
+                    ):
+                        del self._spatial[topology]  # its worst fields may be others now
             run.prove(self.settled_bound)
 
-    def _weakest(self) -> list[SpatialSearch]:
-        level, batch = self.level, []
+    @property
+    def _reachable_level(self) -> float:
+        """A topology that only Ipopt has rejected holds the bound below its own cost."""
+        costs = self._costs
+        doubted = (t for t, breach in costs.rules.breaches.items() if not breach.is_proven)
+        least = min((costs.known.get(topology, math.inf) for topology in doubted), default=math.inf)
+        return min(self.level, least - self._gap * abs(least) if least < math.inf else least)
+
+    def _weakest(self, level: float) -> list[SpatialSearch | FieldSearches]:
+        costs, batch = self._costs, []
         for topology in sorted(
             (t for t, b in self.judged.items() if b < level), key=self.judged.__getitem__
         ):
+            self._offer(topology)
+            if self.judged[topology] == math.inf:
+                continue
             if topology not in self._spatial:
                 self._make_room()
-                self._spatial[topology] = SpatialSearch(
-                    self.problem, topology, self.judged[topology]
-                )
+                if topology not in costs.known:
+                    costs.price(topology)
+                bound = self.judged[topology]
+                self._spatial[topology] = costs.solver.bound_search(topology, bound, costs.deadline)
             if self._spatial[topology].can_raise(level):
                 batch.append(self._spatial[topology])
             if len(batch) == self.run.threads:

@@ -19,6 +19,9 @@ _WITNESSES = 3
 
 
 def capacitor_envelopes(model: Term) -> Envelopes:
+    """None under AC recourse, where each field has a flow of its own."""
+    if model.problem.has_ac_recourse:
+        return Envelopes(model, [], [])
     capacitors = [b for b in model.problem.grid.live_branches if b.x_pu < 0 and not b.is_tie]
     return Envelopes(model, capacitors, sorted({branch.from_bus for branch in capacitors}))
 

@@ -7,8 +7,8 @@ from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible, twin_rules, whole_tree
 from gmd_gdp.drivers.search.shortlist import ConeGuide, roam
 from gmd_gdp.model.bounds import dc_drop_volts
-from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.relaxed.relaxation import Relaxation
 
 _MOST_SOLVES = 60
 
@@ -17,7 +17,7 @@ class _Settled(Exception):
     pass
 
 
-def report_dc_voltage_limit(run: Run, program: ConeProgram, cuts: list[Cut]) -> None:
+def report_dc_voltage_limit(run: Run, program: Relaxation, cuts: list[Cut]) -> None:
     """Search on with the limit lifted, until a cheaper plan shows or a small budget is spent."""
     problem, limit = run.problem, run.problem.options.dc_voltage_limit
     possible = dc_drop_volts(problem.storm.reach(problem.network.lengths_km))

@@ -7,10 +7,10 @@ from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, ConeGuide, find_feasible, roam
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.relaxed.relaxation import Relaxation
 
 
-def search(run: Run, program: ConeProgram, first: Topology | None, *, symmetric: bool) -> None:
+def search(run: Run, program: Relaxation, first: Topology | None, *, symmetric: bool) -> None:
     """`symmetric`: no extension tells identical units apart, so one order of them is enough."""
     run.driver, run.solver = "search", "clarabel"
     run.counts["constraints"], run.counts["variables"] = program.shape

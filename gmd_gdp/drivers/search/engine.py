@@ -8,15 +8,14 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from gmd_gdp.drivers.rules.gic_cap import breaching_field
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.tree import Leaves, Subtree, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
 from gmd_gdp.relaxed.cuts import FORBIDDEN, Cut
-from gmd_gdp.relaxed.evaluation import Evaluation, evaluate, likely_fields
-from gmd_gdp.relaxed.points import breach
+from gmd_gdp.relaxed.relaxation import Evaluation, Relaxation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
 
@@ -38,7 +37,7 @@ class Search:
     """The cuts and verdicts of one run. Work is dealt to threads in fixed rounds, so the result
     does not depend on which finishes first."""
 
-    def __init__(self, run: Run, program: ConeProgram) -> None:
+    def __init__(self, run: Run, program: Relaxation) -> None:
         self.run, self.program, self.problem = run, program, run.problem
         self._pool = ThreadPoolExecutor(run.threads)
         self._root_states: Array | None = None
@@ -48,6 +47,8 @@ class Search:
         """Of the program's further data, under which `cuts` hold."""
         self.round_size = _NODES_PER_ROUND, _LEAVES_PER_ROUND
         self.extra_solves = 0
+        self._lowest_level = math.inf
+        """During the latest pass over the whole tree. No leaf that it pruned costs less."""
         self.judged: dict[Topology, float] = {}
         """Each topology that outlived its own cut, with the bound then proven for it."""
 
@@ -70,10 +71,10 @@ class Search:
 
     def evaluate(self, topology: Topology, cutoff: float, lane: int) -> Evaluation:
         flow = DcFlow(self.problem.network, topology)
-        if breach(self.problem, flow) is not None:
+        if breaching_field(self.problem, flow) is not None:
             return Evaluation(math.inf)
         amps, accuracy = flow.effective_amps, self.run.accuracy
-        return evaluate(self.program, topology, amps, accuracy=accuracy, cutoff=cutoff, lane=lane)
+        return self.program.evaluate(topology, amps, accuracy=accuracy, cutoff=cutoff, lane=lane)
 
     @property
     def level(self) -> float:
@@ -105,6 +106,8 @@ class Search:
         """Judge every leaf that might beat the cutoff. `proves`: the tree holds all topologies."""
         tree.add([*self.program.rules, *rules])
         parts, known = [tree.whole()], 0
+        if proves:
+            self._lowest_level = math.inf
 
         def explore(part: Subtree, _: int) -> tuple[Leaves, int, bool]:
             return tree.explore(part, self.cutoff, *self.round_size)
@@ -114,6 +117,7 @@ class Search:
             tree.add(self.cuts[known:])
             known = len(self.cuts)
             if proves:
+                self._lowest_level = min(self._lowest_level, self.level)
                 self.run.prove(min(self.settled_bound, *map(tree.bound, parts)))
             _share_out(parts, self.run.threads)
             results = self.in_parallel(explore, parts)
@@ -121,12 +125,13 @@ class Search:
             self.run.counts["nodes"] += sum(visited for _, visited, _ in results)
             self.settle(tree, Leaves.joined([leaves for leaves, _, _ in results]))
         if proves:
+            self._lowest_level = min(self._lowest_level, self.level)
             self.run.prove(self.settled_bound)
 
     @property
     def settled_bound(self) -> float:
         """For the leaves that have been passed."""
-        return min([self.level, *self.judged.values()])
+        return min([self._lowest_level, *self.judged.values()])
 
     def judge(self, batch: list[tuple[Topology, Array]]) -> None:
         """Take cuts at a few topologies, one a thread, and price those that outlive them."""
@@ -177,19 +182,16 @@ class Search:
 
     def _cuts_at(self, leaf: tuple[Topology, Array], lane: int) -> list[Cut]:
         topology, amps = leaf
-        z = self.program.states(topology)
-        fields, cuts = likely_fields(self.problem, amps), []
+        z, cuts = self.program.states(topology), []
         if self._root_states is not None:
             between = self._root_states + self._share * (z - self._root_states)
-            cuts.append(self._cut(between, fields, self._share * amps, lane))
+            cuts.append(self._cut(between, self._share * amps, lane))
         if not cuts or cuts[0].at(z, amps) < self.cutoff:
-            cuts.append(self._cut(z, fields, amps, lane))
+            cuts.append(self._cut(z, amps, lane))
         return cuts
 
-    def _cut(self, z: Array, fields: Array, amps: Array, lane: int) -> Cut:
-        return self.program.solve(
-            z.clip(_CLIP, 1 - _CLIP), fields, amps, lane=lane, values=self.values
-        ).cut
+    def _cut(self, z: Array, amps: Array, lane: int) -> Cut:
+        return self.program.cut(z.clip(_CLIP, 1 - _CLIP), amps, lane, self.values)
 
 
 def _share_out(parts: list[Subtree], threads: int) -> None:

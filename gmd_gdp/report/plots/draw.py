@@ -28,6 +28,14 @@ _DOTS_PER_INCH = 160
 _HALF_PAGE = 5.4, 4.0
 _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
     "plan": ([["grid"] * 3 + ["storm"] * 2, ["grid"] * 3 + ["bounds"] * 2], (14, 7.4)),
+    "plan with AC recourse": (
+        [["grid"] * 3 + ["cost"] * 2, ["grid"] * 3 + ["bounds"] * 2],
+        (14, 7.4),
+    ),
+    "plan with AC recourse beside the intact grid": (
+        [["grid"] * 3 + [kind] * 2 for kind in ("intact_cost", "cost", "bounds")],
+        (14, 9),
+    ),
     "comparison": ([["strength", "time"]], (12, 4.6)),
     "record": ([["field"] * 4 + ["storm"] * 3], (14, 4.8)),
     "field map": ([["field", "map"]], (14, 5.2)),
@@ -40,7 +48,8 @@ _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
 def plot(thing: object, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
     """Draw a grid, `gic`'s flows, a storm, a plan, a record, a replay, or a study's results.
 
-    `kind` is "grid", "storm" or "bounds" for a plan; "strength" or "time" for a comparison;
+    `kind` is "grid", "storm" or "bounds" for a plan, and with AC recourse "cost" or "intact_cost";
+    "strength" or "time" for a comparison;
     "cost", "actions", "allowance" or "shedding" for a study; "field" or "storm" for a record;
     "map" or "field" for a map; "hot_spots", "currents" or "field" for a replay.
     The first is the default. Without `ax` the plot gets a new pyplot figure.
@@ -108,7 +117,16 @@ def _inches(kind: str) -> tuple[float, float]:
 
 
 def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
-    from gmd_gdp.report.plots import bounds, comparison, grid_map, profile, record, study, support
+    from gmd_gdp.report.plots import (
+        bounds,
+        comparison,
+        grid_map,
+        landscape,
+        profile,
+        record,
+        study,
+        support,
+    )
 
     if isinstance(thing, Grid):
         return "grid", {"grid": grid_map.draw_grid}
@@ -117,11 +135,16 @@ def _painters(thing: object) -> tuple[str, dict[str, Painter]]:
     if isinstance(thing, Storm):
         return "storm", {"storm": support.draw_storm}
     if isinstance(thing, Plan):
-        return "plan", {
+        painters: dict[str, Painter] = {
             "grid": grid_map.draw_plan,
             "storm": support.draw_worst_case,
             "bounds": bounds.draw_bounds,
         }
+        if not thing.fields:
+            return "plan", painters
+        before = {"intact_cost": landscape.draw_intact_cost} if thing.intact_fields else {}
+        noun = "plan with AC recourse" + " beside the intact grid" * bool(before)
+        return noun, painters | before | {"cost": landscape.draw_cost}
     if isinstance(thing, Record) and thing.points is None:
         return "record", {"field": record.draw_field, "storm": record.draw_cover}
     if isinstance(thing, Record):

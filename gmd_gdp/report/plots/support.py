@@ -25,20 +25,30 @@ def draw_worst_case(plan: Plan, ax: Axes) -> None:
 
 def _draw(ax: Axes, title: str, storm: Storm, scenarios: tuple[Scenario, ...]) -> None:
     style.dress(ax, title, str(storm), x="east, V/km", y="north, V/km")
-    keys = _draw_support(ax, storm)
+    keys = _draw_support(ax, storm) + draw_distribution(ax, storm, scenarios, style.ORANGE)
+    style.legend_below(ax, keys, columns=4)
+
+
+def draw_distribution(
+    ax: Axes, storm: Storm, scenarios: tuple[Scenario, ...], colour: str
+) -> list[Artist]:
+    """The mean and the fields, over what the axes hold. Returns the keys for a legend."""
+    keys: list[Artist] = []
     if storm.mean is not None:
         keys += ax.plot(
             *storm.mean, "P", color=style.INK, mec="white", ms=9, zorder=5, label="mean"
         )
     for scenario in scenarios:
-        _draw_scenario(ax, scenario, storm)
+        _draw_scenario(ax, scenario, storm, colour)
     if scenarios:
-        keys.append(style.key("field, by probability", marker="o", ls="", color=style.ORANGE))
+        keys.append(style.key("field, by probability", marker="o", ls="", color=colour))
     # An equal aspect eats margins, so the room for the labels is claimed as data.
     ax.update_datalim(ax.dataLim.padded(0.08 * max(ax.dataLim.size)).corners())
+    ax.use_sticky_edges = False
     ax.margins(0)
+    ax.autoscale()
     ax.set_aspect("equal", adjustable="datalim")
-    style.legend_below(ax, keys, columns=4)
+    return keys
 
 
 def _draw_support(ax: Axes, storm: Storm) -> list[Artist]:
@@ -55,12 +65,12 @@ def _draw_support(ax: Axes, storm: Storm) -> list[Artist]:
     return keys
 
 
-def _draw_scenario(ax: Axes, scenario: Scenario, storm: Storm) -> None:
+def _draw_scenario(ax: Axes, scenario: Scenario, storm: Storm, colour: str) -> None:
     east, north, probability = scenario
     if storm.mean is not None:
-        ax.plot([storm.mean[0], east], [storm.mean[1], north], color=style.ORANGE, lw=0.8)
+        ax.plot([storm.mean[0], east], [storm.mean[1], north], color=colour, lw=0.8)
     points = 4 + 20 * math.sqrt(max(probability, 0))
-    ax.plot(east, north, "o", ms=points, color=style.ORANGE, mec="white", zorder=4)
+    ax.plot(east, north, "o", ms=points, color=colour, mec="white", zorder=4)
     side = 1 if north > 0 else -1
     shift = 0, side * (points / 2 + 7)
     text = f"{100 * probability:.3g}%"

@@ -1,0 +1,30 @@
+"""What a rule is."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from gmd_gdp.grid.topology import Topology
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.results.point import Array
+
+
+class Breach(NamedTuple):
+    """Why a topology may not be a plan."""
+
+    reason: str
+    is_proven: bool = True
+    """False where Ipopt is the judge: the topology is then still covered by the lower bound."""
+    cut: Cut | None = None
+    """Forbids other topologies that are sure to break the rule too."""
+
+
+class Rule(ABC):
+    """`amps` are the topology's effective currents per V/km, as `DcFlow` gives them."""
+
+    def screen(self, topology: Topology, amps: Array) -> Breach | None:
+        """A quick test for the thousands of topologies in a search. It may miss a breach."""
+        return None
+
+    @abstractmethod
+    def check(self, topology: Topology, amps: Array) -> Breach | None:
+        """The whole test, for a topology that has passed every screen and could be the plan."""

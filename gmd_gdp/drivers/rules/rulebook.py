@@ -1,0 +1,53 @@
+"""The one place where a driver asks whether a topology may be a plan."""
+
+from collections.abc import Iterable
+
+from gmd_gdp.drivers.rules.gic_cap import GicCap
+from gmd_gdp.drivers.rules.rule import Breach, Rule
+from gmd_gdp.drivers.rules.switching import SwitchingLimits
+from gmd_gdp.grid.topology import Topology
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.dc_flow import DcFlow
+from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.results.point import Array
+
+
+class Rulebook:
+    """The model's own limits, then `further` rules, the cheapest first. Each is asked once."""
+
+    def __init__(self, problem: Problem, further: Iterable[Rule] = ()) -> None:
+        self._problem, self.further = problem, list(further)
+        self._own = SwitchingLimits(problem), GicCap(problem)
+        self.breaches: dict[Topology, Breach] = {}
+        self.cuts: list[Cut] = []
+        """From all breaches so far."""
+        self._screened: set[Topology] = set()
+        self._passed: set[Topology] = set()
+
+    def screen(self, topology: Topology, amps: Array) -> Breach | None:
+        """For a topology that keeps the model's own limits."""
+        if topology not in self._screened and topology not in self.breaches:
+            self._keep_first(topology, (rule.screen(topology, amps) for rule in self.further))
+            self._screened.add(topology)
+        return self.breaches.get(topology)
+
+    def may_pass(self, topology: Topology) -> bool:
+        """All that is quick to test."""
+        if topology in self._passed or topology in self.breaches:
+            return topology in self._passed
+        amps = DcFlow(self._problem.network, topology).effective_amps
+        self._keep_first(topology, (rule.check(topology, amps) for rule in self._own))
+        return self.screen(topology, amps) is None
+
+    def passes(self, topology: Topology) -> bool:
+        if topology not in self._passed and self.may_pass(topology):
+            amps = DcFlow(self._problem.network, topology).effective_amps
+            self._keep_first(topology, (rule.check(topology, amps) for rule in self.further))
+            if topology not in self.breaches:
+                self._passed.add(topology)
+        return topology in self._passed
+
+    def _keep_first(self, topology: Topology, verdicts: Iterable[Breach | None]) -> None:
+        if (breach := next(filter(None, verdicts), None)) is not None:
+            self.breaches[topology] = breach
+            self.cuts += [breach.cut] if breach.cut else []

@@ -1,0 +1,254 @@
+"""A topology's cost under AC recourse: a power flow in each field, and the worst mixture."""
+
+import logging
+import math
+import time
+from collections import OrderedDict
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from gmd_gdp.exact.local_ac import NoPointError
+from gmd_gdp.exact.scenario_ac import LossPrices
+from gmd_gdp.exact.stress import StressSolver
+from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.relaxed.field_spatial import FieldSearches
+from gmd_gdp.results.point import AcSolution, OperatingPoint
+from gmd_gdp.results.pricing import action_cost, expected_costs, field_costs
+from gmd_gdp.storm.sampled import CALM, Samples, folded
+from gmd_gdp.storm.support import Field
+from gmd_gdp.storm.worst_case import Mixture
+
+log = logging.getLogger(__name__)
+
+CHECKS = 64
+"""Fresh fields that must find nothing worse before a cost counts as settled."""
+_FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-5, 2e-4
+_HARD_FIELDS = 3
+_KEPT_BUSES = 20_000
+"""Topologies keep their solutions while these, times the grid's buses, stay below this."""
+
+Solutions = dict[Field, AcSolution]
+
+
+class _Late(Exception):
+    pass
+
+
+class _Landscape:
+    """One topology's solutions, by folded field."""
+
+    def __init__(self, owner: "FieldSolver", topology: Topology) -> None:
+        self._owner, self.topology = owner, topology
+        self.samples = Samples(owner.problem.storm, self.cost_at)
+        self.solutions: Solutions = {}
+        self.guide: Solutions = {}
+        """Another topology's, to start from."""
+        self.start: OperatingPoint | None = None
+
+    def cost_at(self, field: Field) -> float:
+        key = folded(field)
+        if key not in self.solutions:
+            near = self.guide if key in self.guide or not self.solutions else self.solutions
+            nearest = min(near, key=lambda other: _apart(other, key), default=None)
+            self.solve(field, self.start if nearest is None else near[nearest].point)
+        return _cost(self.solutions[key])
+
+    def solve(self, field: Field, start: OperatingPoint | None) -> None:
+        """Keep the cheaper of this solution and any earlier one. Ipopt's optima are local."""
+        owner, key = self._owner, folded(field)
+        ac = owner.stress.solve(self.topology, field, start, owner.deadline)
+        if ac.cost is None and owner.deadline is not None and time.monotonic() >= owner.deadline:
+            raise _Late(ac.message)
+        if ac.cost is None and key not in self.solutions:
+            raise NoPointError(f"At ({field[0]:.3g}, {field[1]:.3g}) V/km: {ac.message}")
+        if key not in self.solutions:
+            self.solutions[key] = ac
+        elif _cost(ac) < _cost(self.solutions[key]):
+            self.solutions[key] = ac
+            self.samples.revise(key, _cost(ac))
+
+    def retry_worst(self, start: OperatingPoint | None, tried: set[Field]) -> bool:
+        """A poor local optimum looks like a bad field. Returns whether any was left to try."""
+        fresh = {folded(field) for field in self.samples.worst().fields} - tried
+        for field in sorted(fresh):
+            self.solve(field, start)
+        tried |= fresh
+        return bool(fresh)
+
+
+class FieldSolver:
+    """Prices one topology after another: on a few fields, or with `settle` on a refined set."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.stress = problem, StressSolver(problem.grid, problem.options)
+        self.deadline: float | None = None
+        self._hard: list[Field] = []
+        """The worst fields of the latest settled topologies, which are tried on every other."""
+        self._kept: OrderedDict[Topology, _Landscape] = OrderedDict()
+        self._origins: WeakKeyDictionary[OperatingPoint, Topology] = WeakKeyDictionary()
+        self._last: _Landscape | None = None
+
+    def solve(
+        self,
+        topology: Topology,
+        start: OperatingPoint | None = None,
+        deadline: float | None = None,
+        *,
+        cutoff: float = math.inf,
+        settle: bool = False,
+    ) -> AcSolution:
+        """The worst expectation, with the calm field's point. As `ExactSolver.solve`.
+
+        No field is added once the cost reaches `cutoff`. At the deadline, a cost that is being
+        settled rests on the fields solved so far.
+        """
+        self.deadline, self._last = deadline, None
+        storm, landscape = self.problem.storm, self._landscape(topology, start)
+        if not storm.is_calm:
+            losses = self.stress.losses(topology)
+            if overload := losses.overload(storm.reach(losses.amps)):
+                return AcSolution(status="failed", message=overload)
+        samples, has_first_fields = landscape.samples, False
+        try:
+            if start is not None and start not in self._origins and samples.count:
+                landscape.retry_worst(start, set())
+            calm = [CALM] * samples.support.holds(CALM)
+            if samples.add([*calm, *self._hard, *samples.support.corners(4)], cutoff):
+                landscape.cost_at(CALM)
+                has_first_fields = True
+                if settle and not samples.is_settled:
+                    self._settle(landscape, cutoff)
+        except NoPointError as error:
+            return AcSolution(status="failed", message=str(error))
+        except _Late as error:
+            if not has_first_fields:
+                return AcSolution(status="failed", message=str(error))
+        self._last = landscape
+        return self._summary(landscape)
+
+    def is_settled(self, topology: Topology) -> bool:
+        return topology in self._kept and self._kept[topology].samples.is_settled
+
+    def survey(self, topology: Topology, fields: list[Field], deadline: float | None) -> AcSolution:
+        """As `solve`, with these fields and a lattice added, as far as time allows."""
+        ac = self.solve(topology, None, deadline)
+        if ac.cost is None:
+            return ac
+        samples = self._kept[topology].samples
+        try:
+            samples.add([*filter(samples.support.holds, fields), *samples.support.lattices()])
+        except (_Late, NoPointError) as reason:
+            log.debug("The survey ended early: %s", reason)
+        return self._summary(self._kept[topology])
+
+    def in_field(
+        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float | None
+    ) -> AcSolution:
+        """The power flow of `stress`."""
+        self.deadline, landscape = deadline, self._landscape(topology, start)
+        try:
+            landscape.cost_at(field)
+        except (_Late, NoPointError) as reason:
+            return AcSolution(status="failed", message=str(reason))
+        return _labelled(landscape.solutions[folded(field)], field)
+
+    def bound_search(
+        self, topology: Topology, bound: float, deadline: float | None
+    ) -> FieldSearches:
+        """In its worst fields, or where Ipopt has failed in the strongest ones."""
+        if self.solve(topology, None, deadline).cost is None:
+            samples = Samples(self.problem.storm, lambda field: math.hypot(*field))
+            samples.add(samples.support.corners())
+            costs = dict.fromkeys(map(folded, samples.costs), math.inf)
+        else:
+            samples = self._kept[topology].samples
+            costs = {folded(field): cost for field, cost in samples.costs.items()}
+        return FieldSearches(self.problem, topology, bound, samples.worst(), costs)
+
+    @property
+    def loss_prices(self) -> LossPrices | None:
+        """From the multipliers of the last solve's worst fields; None if it failed."""
+        if self._last is None:
+            return None
+        worst, points = self._worst_points(self._last)
+        prices = np.array([self.stress.loss_prices_at(point) for point in points])
+        return LossPrices(worst.fields, worst.weights[:, None] * prices)
+
+    @property
+    def switch_prices(self) -> dict[Switch, float]:
+        if self._last is None:
+            return {}
+        worst, points = self._worst_points(self._last)
+        each = [self.stress.switch_prices_at(self._last.topology, point) for point in points]
+        return {s: float(worst.weights @ [prices[s] for prices in each]) for s in each[0]}
+
+    def _worst_points(self, landscape: _Landscape) -> tuple[Mixture, list[OperatingPoint]]:
+        worst = landscape.samples.worst()
+        points = (landscape.solutions[folded(field)].point for field in worst.fields)
+        return worst, [point for point in points if point is not None]
+
+    def _landscape(self, topology: Topology, start: OperatingPoint | None) -> _Landscape:
+        origin = self._kept.get(self._origins.get(start, topology)) if start else None
+        landscape = self._kept.setdefault(topology, _Landscape(self, topology))
+        landscape.guide, landscape.start = origin.solutions if origin else {}, start
+        for used in filter(None, [origin, landscape]):
+            self._kept.move_to_end(used.topology)
+        if len(self._kept) > max(_KEPT_BUSES // len(self.problem.grid.buses), 8):
+            rough = (t for t, kept in self._kept.items() if kept.samples.count < CHECKS)
+            if (oldest := next(rough, topology)) != topology:
+                del self._kept[oldest]
+        return landscape
+
+    def _settle(self, landscape: _Landscape, cutoff: float) -> None:
+        gap, samples, retried = self.problem.options.gap, landscape.samples, set[Field]()
+        tolerance = min(max(gap / 4, _FINEST_TOLERANCE), _COARSEST_TOLERANCE)
+        while not samples.is_settled:
+            samples.refine(tolerance, CHECKS, cutoff)
+            while landscape.retry_worst(None, retried):
+                pass
+            if samples.worst().expected >= cutoff:
+                break
+        first = {folded(field) for field in (CALM, *self.problem.storm.triangle)}
+        found = [
+            (float(e), float(n)) for e, n in samples.worst().fields if folded((e, n)) not in first
+        ]
+        self._hard = list(dict.fromkeys(found + self._hard))[:_HARD_FIELDS]
+
+    def _summary(self, landscape: _Landscape) -> AcSolution:
+        samples, solutions, problem = landscape.samples, landscape.solutions, self.problem
+        worst = samples.worst()
+        used = [solutions[folded(field)] for field in worst.fields]
+        shown = solutions.get(CALM, used[0])
+        assert shown.point is not None
+        self._origins[shown.point] = landscape.topology
+        named = {CALM, problem.storm.mean}
+        fields = field_costs(samples.costs, worst, action_cost(problem.options, landscape.topology))
+        return replace(
+            shown,
+            calm=solutions.get(CALM),
+            costs=expected_costs([ac.costs for ac in used if ac.costs], worst.weights),
+            worst_case=worst.scenarios,
+            mismatch_pu=max(ac.mismatch_pu or 0.0 for ac in (shown, *used)),
+            fields=tuple(
+                row._replace(ac=_labelled(solutions[folded(row[:2])], row[:2]))
+                if row.probability or row[:2] in named
+                else row
+                for row in fields
+            ),
+        )
+
+
+def _labelled(ac: AcSolution, field: Field) -> AcSolution:
+    """The solution may have been found for the opposite field."""
+    return replace(ac, worst_case=(ac.worst_case[0]._replace(east=field[0], north=field[1]),))
+
+
+def _cost(ac: AcSolution) -> float:
+    return math.inf if ac.cost is None else ac.cost
+
+
+def _apart(one: Field, other: Field) -> float:
+    return min(math.dist(one, other), math.dist(one, (-other[0], -other[1])))
