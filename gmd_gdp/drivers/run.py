@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from gmd_gdp.clock import OutOfTime as OutOfTime
 from gmd_gdp.clock import limited_to
-from gmd_gdp.drivers.verdict import FINEST_GAP, contradiction
+from gmd_gdp.drivers.verdict import FINEST_GAP, beyond_precision, contradiction
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.candidate import Candidate
@@ -52,8 +52,8 @@ class Run:
         self.driver = self.solver = ""
         self.counts: Counter[str] = Counter()
         self.stopped: Status | None = None
-        self.found_fault: str | None = None
-        """Why the bound cannot be trusted, as a second opinion has shown."""
+        self.found_fault = beyond_precision(problem)
+        """Why the bound cannot be trusted, whatever the plan."""
         self._running_bound = -math.inf
         self._notes: dict[str, None] = {}
         self._seconds: dict[str, float] = {}

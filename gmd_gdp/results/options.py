@@ -113,6 +113,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
+            if isinstance(word := getattr(self, name), str) and word.strip().lower() in choices:
+                object.__setattr__(self, name, word.strip().lower())
             require_choice(name, getattr(self, name), choices)
         for name in ("gap", "blocker_cost", "action_cost", "damage_cost"):
             self._number(name)
