@@ -53,7 +53,8 @@ def test_every_option_of_the_library_has_a_flag_that_reaches_it(cli):
         --blocker-cost 7e4 --blocker-sites 2 --switchable-branches 1,2-3
         --action-cost 3 --keep-connected --max-gic 900 --relaxation tight --formulation bigm
         --driver ccg --solver scip --gap 0.01 --time-limit 60 --threads 1 --plain-ccg
-        --solver-option limits/nodes=9000 --subproblem kkt --switchable-generators none"""
+        --solver-option limits/nodes=9000 --subproblem kkt --switchable-generators none
+        --free-shunts --seed 7"""
     assert cli(line).code == 0
     plan = gmd.load_plan("p.json")
     given, default = dataclasses.asdict(plan.options), dataclasses.asdict(Options())
