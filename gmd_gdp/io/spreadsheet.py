@@ -16,6 +16,8 @@ from gmd_gdp.io.text import parse_number, read_text
 
 _DELIMITERS = ",;\t|"
 _UNIT = re.compile(r"[(\[].*", re.DOTALL)
+_DIGIT_OF_NUMBER = re.compile(r"(?<![wh^*)])\d", re.IGNORECASE)
+"""Not the exponent of a unit, as in $/MW2h."""
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SEVERAL_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:'\d{3})+(?:\.\d*)?")
@@ -51,7 +53,7 @@ def read_sheet(
             if len(cells) < 2 or not any(named):
                 continue
             body = records[index + 1 :]
-            is_units = body and not any(cell.lstrip("+-.,")[:1].isdigit() for cell in body[0][1])
+            is_units = body and not any(map(_DIGIT_OF_NUMBER.search, body[0][1]))
             units = body[0][1] if is_units else []
             headings = [f"{a} {b}".strip() for a, b in zip_longest(cells, units, fillvalue="")]
             try:

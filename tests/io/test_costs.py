@@ -48,6 +48,7 @@ def test_csv_as_spreadsheets_save_it(case, text):
     ("text", "cause"),
     [
         ("generator;c0;c1\n1;1.200;2", "line 2: '1.200' is ambiguous"),
+        ("generator,c1\nn/a,$5\n2,$3", "line 2: generator is 'n/a'"),
         ("generator,c0,c1\n1,$5,€3", r"mixes the currencies \$, €"),
         ("generator,c1 ($/kWh)\n1,0.03", "line 1: the unit of .* is not converted"),
         ("generator,c0 (k$/h)\n1,0.03", "line 1: the unit of .* is not converted"),

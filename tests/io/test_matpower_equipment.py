@@ -169,3 +169,14 @@ def test_three_legs_may_be_separate_windings(case):
 def test_legs_that_meet_at_no_star_are_refused(case):
     with pytest.raises(InputError, match=r"line \d+: the three branches must lead"):
         with_star(case, ["6 2 3 1 0.1", "5 2 6 1 0.2"], "3 6 1")
+
+
+def test_one_branch_may_name_a_third_winding(case):
+    case.tables["gmd_branch"].append(["5", "2", "5", "1", "0.4"])
+    case.set("branch_gmd", 5, config="'three-winding'")
+    for number, row in enumerate(case.tables["branch_gmd"], 1):
+        row.append("7" if number == 5 else "-1")
+    unit = case.load(case.text().replace("type config", "type config gmd_br_ter")).branch(5)
+    windings = [(winding.bus, winding.connection) for winding in unit.windings]
+    assert windings == [(4, "gwye"), (5, "delta"), (2, "gwye")]
+    assert unit.windings[2].ohms == pytest.approx(1.2)
