@@ -1,13 +1,14 @@
 """Each transformer's effective GIC and hot spot through a record, with and without a plan."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gmd_gdp.assess.histories import Histories, Row, column_names, find_peaks, table_rows
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import DcNetwork, dc_network
 from gmd_gdp.grid.faults import some_of
@@ -16,7 +17,7 @@ from gmd_gdp.grid.names import branch_ids, branch_names, labelled, labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.dc_flow import Array, DcFlow
-from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
+from gmd_gdp.physics.gic import checked_topology, unit_field_flow
 from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, thermal_models
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.plan import Plan
@@ -29,39 +30,6 @@ if TYPE_CHECKING:
     from gmd_gdp.results.point import AcSolution
 
 log = logging.getLogger(__name__)
-
-_VALUES_AT_ONCE = 2**16
-"""Transformers are taken a few at a time, so that their histories fit the processor's cache."""
-_SOLVES_AT_ONCE = 256
-_NOISE_AMPS = 1e-9
-
-Row = dict[str, Any]
-
-
-class _Histories:
-    """One topology through the record. Signed currents are its response times the field."""
-
-    def __init__(self, flow: DcFlow, record: Record, coupling: "Coupling | None") -> None:
-        self.cores = flow.network.cores
-        if coupling is None:
-            self._response, self._field = flow.effective_amps, record.field.T.copy()
-        else:
-            starts = range(0, coupling.volts.shape[1], _SOLVES_AT_ONCE)
-            blocks = (coupling.volts[:, at : at + _SOLVES_AT_ONCE].toarray() for at in starts)
-            empty = np.empty((len(self.cores), 0))
-            self._response = np.hstack([empty, *map(flow.effective_under, blocks)])
-            self._field = record.field[:, coupling.points].reshape(record.samples, -1).T
-
-    def amps(self, cores: Sequence[int]) -> Array:
-        return np.abs(self._response[cores] @ self._field)
-
-    def in_batches(self) -> Iterator[tuple[list[int], Array]]:
-        """The cores that carry any current, and their effective amps."""
-        live = np.flatnonzero((np.abs(self._response) > _NOISE_AMPS).any(axis=1)).tolist()
-        inputs, samples = self._field.shape
-        size = max(_VALUES_AT_ONCE // samples, min(inputs // 2, 64), 1)
-        for at in range(0, len(live), size):
-            yield live[at : at + size], self.amps(live[at : at + size])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -78,8 +46,8 @@ class Replay:
     _network: DcNetwork
     _coupling: "Coupling | None"
     _heatings: tuple[Heating, ...]
-    _switched: _Histories
-    _intact: _Histories
+    _switched: Histories
+    _intact: Histories
     _rows: list[Row]
     _worst_sample: int
 
@@ -88,12 +56,16 @@ class Replay:
         """One row for each transformer, the hottest first."""
         import pandas as pd
 
-        columns = [*_at_rest(0, self._heatings), *_INTACT]
+        columns = column_names(self._heatings)
         return labelled(pd.DataFrame(self._rows, columns=columns), self.grid, "branch")
 
     @property
     def caveats(self) -> tuple[str, ...]:
         return caveats(self.grid)
+
+    @property
+    def lines_outside(self) -> list[int]:
+        return [] if self._coupling is None else self._coupling.outside
 
     @property
     def worst_time(self) -> str | float:
@@ -142,6 +114,7 @@ class Replay:
             "record": self.record.to_dict(),
             "worst_time": self.worst_time,
             "transformers": [row | named[row["id"]] for row in self._rows],
+            "lines_outside": self.lines_outside,
             "notes": list(self.notes),
         }
 
@@ -200,11 +173,11 @@ def replay(
     network = dc_network(grid)
     flow = unit_field_flow(grid, network, Topology())
     coupling, notes = _coupled(grid, network, record)
-    switched = intact = _Histories(flow, record, coupling)
-    after = before = _peaks(intact, record, heatings)
+    switched = intact = Histories(flow, record, coupling)
+    after = before = find_peaks(intact, record, heatings)
     if topology.actions:
-        switched = _Histories(DcFlow(network, topology), record, coupling)
-        after = _peaks(switched, record, heatings)
+        switched = Histories(DcFlow(network, topology), record, coupling)
+        after = find_peaks(switched, record, heatings)
     if record.samples == 1:
         notes.append("The record is a single moment, in which nothing has time to heat.")
     return Replay(
@@ -220,7 +193,7 @@ def replay(
         _heatings=heatings,
         _switched=switched,
         _intact=intact,
-        _rows=_rows(grid, after[0], before[0], heatings),
+        _rows=table_rows(grid, after[0], before[0], heatings),
         _worst_sample=after[1],
     )
 
@@ -240,69 +213,3 @@ def _coupled(grid: Grid, network: DcNetwork, record: Record) -> tuple["Coupling 
     )
     log.warning("%s", warning)
     return found, [warning]
-
-
-_INTACT = {"intact_peak_amps": "peak_amps", "intact_peak_hot_spot_c": "peak_hot_spot_c"}
-
-
-def _at_rest(unit: int, heatings: Sequence[Heating]) -> Row:
-    oil = heatings[0].oil_c
-    return {
-        "id": unit,
-        "peak_amps": 0.0,
-        "peak_time": None,
-        "peak_hot_spot_c": oil,
-        "hot_spot_time": None,
-        "thermal_model": None,
-        "over_limit": False,
-        "minutes_over_limit": 0.0,
-    } | {_column(heat): oil for heat in heatings}
-
-
-def _column(heat: Heating) -> str:
-    return f"model_{heat.model.name.lower()}_c"
-
-
-def _peaks(
-    histories: _Histories, record: Record, heatings: Sequence[Heating]
-) -> tuple[dict[int, Row], int]:
-    """The rows of the transformers that carry current, and the sample of the largest loss."""
-    rows, loss_mvar = {}, np.zeros(record.samples)
-    minutes = np.diff(record.seconds, prepend=record.seconds[0]) / 60
-    for batch, amps in histories.in_batches():
-        cores = [histories.cores[at] for at in batch]
-        loss_mvar += [core.mvar_per_amp for core in cores] @ amps
-        hot_spots = [heat(amps) for heat in heatings]
-        for at, core in enumerate(cores):
-            curves = {heat: hot[at] for heat, hot in zip(heatings, hot_spots, strict=True)}
-            rows[core.branch] = _row(core.branch, amps[at], curves, record, minutes)
-    return rows, int(loss_mvar.argmax())
-
-
-def _row(
-    unit: int, amps: Array, curves: dict[Heating, Array], record: Record, minutes: Array
-) -> Row:
-    peaks = {heat: float(curve.max()) for heat, curve in curves.items()}
-    hottest, strongest = max(peaks, key=peaks.__getitem__), int(amps.argmax())
-    over = [curves[h] > h.model.limit_c for h, peak in peaks.items() if peak > h.model.limit_c]
-    return {
-        "id": unit,
-        "peak_amps": float(amps[strongest]),
-        "peak_time": record.time(strongest),
-        "peak_hot_spot_c": peaks[hottest],
-        "hot_spot_time": record.time(int(curves[hottest].argmax())),
-        "thermal_model": hottest.model.name,
-        "over_limit": bool(over),
-        "minutes_over_limit": float(minutes @ np.any(over, axis=0)) if over else 0.0,
-    } | {_column(heat): peak for heat, peak in peaks.items()}
-
-
-def _rows(
-    grid: Grid, after: dict[int, Row], before: dict[int, Row], heatings: Sequence[Heating]
-) -> list[Row]:
-    rows = []
-    for unit in transformer_units(grid):
-        idle = _at_rest(unit.id, heatings)
-        intact = before.get(unit.id, idle)
-        rows.append(after.get(unit.id, idle) | {new: intact[old] for new, old in _INTACT.items()})
-    return sorted(rows, key=lambda row: (-row["peak_hot_spot_c"], -row["peak_amps"]))

@@ -142,8 +142,10 @@ def test_lines_outside_a_map_are_named(tmp_path, caplog):
     sites = {site.id: site.longitude for site in EPRI21.substations}
     lines = [line for line in EPRI21.branches if line.id in dc_network(EPRI21).line_edge]
     ends = {b.id: [sites[EPRI21.bus(n).substation] for n in (b.from_bus, b.to_bus)] for b in lines}
-    (note,) = replayed(-86).notes
-    assert {n for n in ends if f"line {n} (" in note} == {n for n in ends if min(ends[n]) < -86}
+    heat = replayed(-86)
+    (note,) = heat.notes
+    assert heat.lines_outside == [n for n in ends if f"line {n} (" in note]
+    assert heat.lines_outside == [n for n in ends if min(ends[n]) < -86]
     assert note in caplog.text
     with pytest.raises(gmd.InputError, match=r"Every line lies outside the map.*lines 1, 2"):
         replayed(10)

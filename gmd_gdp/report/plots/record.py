@@ -47,7 +47,7 @@ def draw_map(record: Record, ax: Axes) -> None:
     frame = record.field[np.hypot(*record.strongest.field.T).argmax()]
     subtitle = f"{record}, at {moment_text(record.peak.time)}"
     style.dress(ax, "The map at its peak", subtitle, x="longitude", y="latitude")
-    sizes, area = np.hypot(*frame.T), min(60_000 / len(frame), 150)
+    sizes, area = np.hypot(*frame.T), min(110_000 / len(frame), 150)
     x, y = record.points.T
     dots = ax.scatter(x, y, c=sizes, s=area, marker="s", cmap="YlOrRd", vmin=0, lw=0)
     some = np.random.default_rng(0).permutation(len(frame))[:_MOST_ARROWS]
