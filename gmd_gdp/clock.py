@@ -26,6 +26,11 @@ def limited_to(seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def deadline() -> float:
+    """On the clock of `time.monotonic`, for work that can keep one."""
+    return _deadline.get()
+
+
 def checkpoint() -> None:
     if time.monotonic() > _deadline.get():
         raise OutOfTime

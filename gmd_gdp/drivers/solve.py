@@ -17,7 +17,11 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import extension
 from gmd_gdp.model.build import first_stage_model, full_model, remove_scenarios
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.formulation import register_formulations, require_formulation
+from gmd_gdp.model.formulation import (
+    dimension_empty_parts,
+    register_formulations,
+    require_formulation,
+)
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.soundness import require_built, require_sound
 from gmd_gdp.model.switching import indicators
@@ -28,6 +32,7 @@ from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import CHOICES, ModelArguments, Options, SolveArguments, require_choice
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
+from gmd_gdp.solvers.registry import register_ipopt
 from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
 
 _RECOVERY_SECONDS_PER_BUS = {"allowance": 0.02, "ac": 0.2}
@@ -42,12 +47,14 @@ def build_model(grid: Grid, storm: Storm, **options: Unpack[ModelArguments]) -> 
     for name in options:
         require_choice("option of build_model", name, ModelArguments.__annotations__)
     register_formulations()
+    register_ipopt()
     return sealed_model(with_triangle_chosen(Run(Problem(grid, storm, Options.of(options)))), storm)
 
 
 def sealed_model(problem: Problem, asked_storm: Storm) -> Term:
     model = full_model(problem)
     model.asked_storm = asked_storm
+    dimension_empty_parts(model)
     extension.seal(model)
     return model
 
@@ -102,6 +109,7 @@ def solve(
 def require_installed(options: Options) -> None:
     """Refuse a formulation or solver that is not there, before any work."""
     require_formulation(options.formulation)
+    register_ipopt()
     if options.solver not in CHOICES["solver"]:
         from gmd_gdp.solvers.foreign import instance_of
 
@@ -212,6 +220,10 @@ def _program(
         return relaxation_of(model, formulation or Options().formulation, run.is_late), None
     except NotConicError as reason:
         return None, str(reason)
+
+
+def search_applies(problem: Problem, extended: Term) -> bool:
+    return _program(Run(problem), extended, None)[0] is not None
 
 
 def price_switches(run: Run, extended: Term, topology: Topology) -> Candidate | None:

@@ -10,10 +10,12 @@ import logging
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
+from inspect import signature
 from typing import Any, NamedTuple
 
 import pyomo.contrib.cp.transform.logical_to_disjunctive_program  # noqa: F401  (gdp.* need it)
-from pyomo.core import Block, TransformationFactory
+from pyomo.core import Block, Constraint, TransformationFactory, Var
+from pyomo.core.base.set import UnknownSetDimen
 from pyomo.gdp import Disjunction, GDP_Error
 
 from gmd_gdp.errors import InputError, SolverError
@@ -31,7 +33,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
     "gdp.cuttingplane": {"solver": "gmd.ipopt"},
 }
 """Defaults in place of those of Pyomo's that fail on this model, or need another solver."""
-_PREPARES_ONLY = "gdp.bound_pretransformation"
+_PREPARE_ONLY = "gdp.bound_pretransformation", "gdp.partition_disjuncts"
 
 
 class _Step(NamedTuple):
@@ -69,9 +71,26 @@ def register_formulations() -> None:
 def require_formulation(formulation: str) -> None:
     """Refuse an unknown name, or an option that Pyomo's transformation does not have."""
     for name, options in _steps(formulation):
-        if options and (config := getattr(_transformation(name), "CONFIG", None)) is not None:
-            for option in options.keys() - set(config):
-                raise InputError(f"{name} has no option {option!r}. It has {', '.join(config)}.")
+        for option, value in options.items():
+            _require_option(name, option, value)
+
+
+def _require_option(name: str, option: str, value: Any) -> None:
+    transformation = _transformation(name)
+    config = getattr(transformation, "CONFIG", None)
+    declared = signature(transformation._apply_to).parameters.values()
+    if config is None and any(each.kind is each.VAR_KEYWORD for each in declared):
+        return
+    known = [*(config or ()), *(each.name for each in declared if each.default is not each.empty)]
+    if option == "targets" or option not in known:
+        others = ", ".join(sorted(set(known) - {"targets"})) or "none"
+        raise InputError(f"{name} has no option {option!r}. It has {others}.")
+    try:
+        if config is not None and option in config:
+            config({option: value})
+    except ValueError as error:
+        cause = str(error).splitlines()[-1].strip()
+        raise InputError(f"{name}'s option {option} cannot be {value!r}: {cause}") from None
 
 
 def reformulate(model: Term, formulation: str, target: Term = None) -> None:
@@ -84,15 +103,37 @@ def reformulate(model: Term, formulation: str, target: Term = None) -> None:
         transformation = _transformation(name)
         if not name.startswith(PYOMO_PREFIX) or "targets" in getattr(transformation, "CONFIG", ()):
             options = options | {"targets": [block]}
+        if name.startswith(PYOMO_PREFIX):
+            dimension_empty_parts(block)
         try:
-            transformation.apply_to(model, **_RECIPES.get(name, {}) | options)
+            transformation.apply_to(model, **_recipe(name) | options)
         except GDP_Error as error:
             cause = " ".join(str(error).split())
             raise InputError(f"The formulation {name} cannot take this model. {cause}") from error
+        except Exception as error:
+            if not name.startswith(PYOMO_PREFIX):
+                raise
+            raise SolverError(f"Pyomo's {name} failed: {error}") from error
     for left in block.component_data_objects(Disjunction, active=True, descend_into=Block):
         raise SolverError(
             f"The formulation {formulation!r} left the disjunction {left.name} in place."
         )
+
+
+def dimension_empty_parts(block: Term) -> None:
+    """Pyomo cannot refer to a component whose index has never had a member."""
+    for part in block.component_objects((Var, Constraint)):
+        if part.is_indexed() and (index := part.index_set()).dimen is UnknownSetDimen:
+            index.add(0)
+            index.clear()
+
+
+def _recipe(name: str) -> dict[str, Any]:
+    if name != "gdp.partition_disjuncts":
+        return _RECIPES.get(name, {})
+    from pyomo.gdp.plugins.partition_disjuncts import compute_fbbt_bounds
+
+    return {"num_partitions": 2, "compute_bounds_method": compute_fbbt_bounds}
 
 
 def _transformation(name: str) -> Any:
@@ -116,7 +157,7 @@ def _steps(formulation: str) -> list[_Step]:
         ) from None
     for name, _ in steps:
         _require_known(name)
-    return steps + [_Step("gdp.bigm", {})] * (steps[-1].name == _PREPARES_ONLY)
+    return steps + [_Step("gdp.bigm", {})] * (steps[-1].name in _PREPARE_ONLY)
 
 
 def _parse(node: ast.expr) -> list[_Step]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from gmd_gdp.errors import SolverError
 from gmd_gdp.model.build import full_model
-from gmd_gdp.model.equations import DOLLARS
+from gmd_gdp.model.equations import DOLLARS, Term
+from gmd_gdp.model.extension import working_copy
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.switching import indicators
@@ -18,13 +19,13 @@ from gmd_gdp.solvers.interrupt import deferred_interrupt
 _ACCURACY = 1e-4
 
 
-def root_bound(problem: Problem) -> float:
+def root_bound(problem: Problem, extended: Term = None) -> float:
     """The optimum in $/h of the transformed model's continuous relaxation; infinite if it has none.
 
     No solver's cuts are in it, so it belongs to the formulation alone. On the disc it is that of
     the three starting scenarios. A `SolverError` says why there is none.
     """
-    form = _continuous_relaxation(problem)
+    form = _continuous_relaxation(problem, extended)
     deadline = time.monotonic() + (problem.options.time_limit or math.inf)
     root = _solve(ConeSolver(form, np.empty(0, dtype=np.int64)), deadline)
     # An unfinished solve proves a bound too, but one that would understate the formulation.
@@ -44,8 +45,8 @@ def _solve(solver: ConeSolver, deadline: float) -> ConeSolution:
     return root
 
 
-def _continuous_relaxation(problem: Problem) -> ConicForm:
-    model = full_model(problem)
+def _continuous_relaxation(problem: Problem, extended: Term) -> ConicForm:
+    model = full_model(problem) if extended is None else working_copy(extended, problem)
     for scenario in model.scenario.values():
         # Under `tight` this product is not convex. Its McCormick envelope stays.
         if hasattr(scenario, "exact_product"):

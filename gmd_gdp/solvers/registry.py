@@ -1,9 +1,10 @@
 """Ipopt for Pyomo's own algorithms, which take a solver by its name in `SolverFactory`."""
 
-import math
 from typing import Any
 
 from pyomo.opt import SolverFactory
+
+from gmd_gdp.clock import deadline
 
 IPOPT = "gmd.ipopt"
 
@@ -16,4 +17,4 @@ def register_ipopt() -> None:
 def _ipopt(**_: object) -> Any:
     from gmd_gdp.solvers.ipopt_plugin import IpoptPlugin
 
-    return IpoptPlugin(math.inf)
+    return IpoptPlugin(deadline())

@@ -7,14 +7,20 @@ from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from gmd_gdp.drivers.solve import require_applicable, solve
+from gmd_gdp.drivers.solve import (
+    problem_of,
+    require_applicable,
+    require_installed,
+    search_applies,
+    solve,
+)
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.formulation import formulations as installed_formulations
 from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.caveats import caveats
-from gmd_gdp.results.options import CHOICES, Options, require_choice
+from gmd_gdp.results.options import CHOICES, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.failure import reason_of
@@ -41,9 +47,10 @@ def compare(
     grid: Grid,
     storm: Storm,
     *,
+    model: Any = None,
     formulations: Iterable[str] | None = None,
     drivers: Iterable[str] | None = None,
-    relaxations: Iterable[str] = ("paper",),
+    relaxations: Iterable[str] | None = None,
     on_row: Callable[[Row], None] | None = None,
     **options: Any,
 ) -> "pd.DataFrame":
@@ -52,28 +59,37 @@ def compare(
     The default is every installed formulation with every driver that applies. `options` are those
     of `solve`, and `time_limit` is for each run. `on_row` gets each row as a dict when its run
     ends. A run that fails is a row with its `reason`, and Ctrl-C returns the rows so far.
+    `model` is one from `build_model`, with any extensions; it is not changed.
     """
     for axis in options.keys() & _AXES:
         raise InputError(f"compare varies the {axis}. Give {axis}s=[{options[axis]!r}] instead.")
-    problem = Problem(grid, storm, Options.of(options))
+    problem = problem_of(grid, storm, model, options)
+    require_installed(problem.options)
+    if relaxations is None:
+        relaxations = [problem.options.relaxation]
+    relaxations = _chosen("relaxation", relaxations, CHOICES["relaxation"])
+    for relaxation in relaxations if model is not None else ():
+        problem_of(grid, storm, model, {"relaxation": relaxation})
+    if drivers is None:
+        drivers = applicable_drivers(problem)
+        if model is not None and not search_applies(problem, model):
+            drivers = [driver for driver in drivers if driver != "search"]
     installed = installed_formulations()
     runs = itertools.product(
-        _chosen("relaxation", relaxations, CHOICES["relaxation"]),
+        relaxations,
         _chosen("formulation", installed if formulations is None else formulations, installed),
-        _chosen(
-            "driver", applicable_drivers(problem) if drivers is None else drivers, CHOICES["driver"]
-        ),
+        _chosen("driver", drivers, CHOICES["driver"]),
     )
     rows: list[Row] = []
     roots: dict[tuple[str, str], Root] = {}
     with suppress(KeyboardInterrupt):
         for relaxation, formulation, driver in runs:
             run = problem.but(relaxation=relaxation, formulation=formulation, driver=driver)
-            row, solved = _run(run)
+            row, solved = _run(run, model)
             rows.append(row)
             if row["status"] != "interrupted":
                 if (relaxation, formulation) not in roots:
-                    roots[relaxation, formulation] = root_of(solved)
+                    roots[relaxation, formulation] = root_of(solved, model)
                 add_root(row, roots[relaxation, formulation])
             judge([other for other in rows if other["relaxation"] == relaxation])
             if on_row:
@@ -106,12 +122,13 @@ def applicable_drivers(problem: Problem) -> list[str]:
     return [driver for driver in drivers if driver != "auto"]
 
 
-def _run(problem: Problem) -> tuple[Row, Problem]:
+def _run(problem: Problem, model: Any) -> tuple[Row, Problem]:
     """The run's row, and its problem with the triangle of `inner:best` chosen."""
     row: Row = _BLANK | {axis: getattr(problem.options, axis) for axis in _AXES}
     started = time.monotonic()
     try:
-        plan = solve(problem.grid, problem.storm, **vars(problem.options))
+        storm = problem.storm if model is None else model.asked_storm
+        plan = solve(problem.grid, storm, model=model, **vars(problem.options))
     except Exception as error:  # a formulation is anyone's code
         log.debug("A run failed.", exc_info=True)
         seconds = time.monotonic() - started

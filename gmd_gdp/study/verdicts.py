@@ -27,9 +27,9 @@ class Root(NamedTuple):
     why_none: str = ""
 
 
-def root_of(problem: Problem) -> Root:
+def root_of(problem: Problem, model: Any = None) -> Root:
     try:
-        bound = root_bound(with_triangle_chosen(Run(problem)))
+        bound = root_bound(with_triangle_chosen(Run(problem)), model)
     except Exception as error:
         return Root(None, reason_of(error))
     return Root(bound) if bound < math.inf else Root(None, "the relaxation is infeasible")
