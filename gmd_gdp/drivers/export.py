@@ -18,8 +18,7 @@ from gmd_gdp.storm.ambiguity import Storm
 log = logging.getLogger(__name__)
 
 _ONLY_A_BOUND = (
-    "The disc has endless vertices, and the file holds three of its fields, so its optimum is only "
-    "a lower bound. With a support such as inner:3 or outer:8 the file is the whole problem."
+    "The file holds %d of the storm's endless fields, so its optimum is only a lower bound. %s"
 )
 
 
@@ -58,6 +57,10 @@ def export(
         require_writable(file)
     for file, content in contents.items():
         write_atomically(file, content)
-    if model.problem.storm.has_arc:
-        log.warning(_ONLY_A_BOUND)
+    if not model.problem.is_convex_in_field and len(model.scenario) > 1:
+        why = "Under tight AC recourse the worst field need not be a vertex."
+        log.warning(_ONLY_A_BOUND, len(model.scenario), why)
+    elif model.problem.storm.has_arc:
+        cure = "With a support such as inner:3 or outer:8 it is the whole problem."
+        log.warning(_ONLY_A_BOUND, len(model.scenario), cure)
     return sorted(contents, key=path.__ne__)

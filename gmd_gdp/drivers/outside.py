@@ -44,7 +44,8 @@ def plan_from_model(model: Term) -> Plan:
             "Check the solver's status, and that the formulation is valid."
         )
     if _differ(claimed := _claimed_cost(model), plan.objective):
-        few = " On the disc the model holds only three fields." * problem.storm.has_arc
+        is_partial = problem.storm.has_arc or not problem.is_convex_in_field
+        few = f" The model holds only {len(model.scenario)} of the storm's fields." * is_partial
         notes.append(
             f"The model's own solution costs {claimed:,.0f} $/h, but its switches priced anew "
             f"cost {plan.objective:,.0f} $/h.{few}"

@@ -33,6 +33,9 @@ def extension_of(model: Term) -> Extension:
 def seal(model: Term) -> None:
     """Remember our variables, and the parts that the search replaces by its own computations."""
     model.sealed = _second_stage_fingerprint(model)
+    # Under AC recourse the search puts one scenario's parts on the model itself.
+    own = model.scenario[0].component_map() if model.problem.has_ac_recourse else ()
+    model.reserved_names = frozenset(own) - set(model.component_map())
     model.built_variables = list(model.component_objects(Var, descend_into=EVERYWHERE))
 
 

@@ -32,6 +32,8 @@ def _missing_parts(model: Term) -> Iterator[str]:
 
 
 def _foreign_parts(model: Term) -> Iterator[str]:
+    for name in sorted(model.reserved_names.intersection(model.component_map())):
+        yield f"{name} is also the name of a part of each scenario. Give yours another name."
     for part in model.component_objects(active=True, descend_into=EVERYWHERE):
         if isinstance(part, ActiveComponent) and part.ctype not in _UNDERSTOOD:
             yield (

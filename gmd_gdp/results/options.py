@@ -52,11 +52,27 @@ class MitigateArguments(ProblemArguments, total=False):
 
 class SolveArguments(ModelArguments, MitigateArguments, total=False):
     driver: str
-    solver: str
+    solver: Any
     solver_options: Mapping[str, Any]
     accelerate: bool
     subproblem: str
     seed: int | None
+
+
+class _SolverObject(str):
+    """The name of a solver that Pyomo has made, which is all that a file or a copy keeps of it."""
+
+    instance: Any
+
+    def __new__(cls, solver: Any) -> Self:
+        if not callable(getattr(solver, "solve", None)):
+            raise InputError(f"solver is {solver!r}. Give a name, or one from SolverFactory.")
+        name = super().__new__(cls, getattr(solver, "name", None) or type(solver).__name__)
+        name.instance = solver
+        return name
+
+    def __reduce_ex__(self, _: object) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +131,10 @@ class Options:
         for name, choices in CHOICES.items():
             if isinstance(word := getattr(self, name), str) and word.strip().lower() in choices:
                 object.__setattr__(self, name, word.strip().lower())
-            require_choice(name, getattr(self, name), choices)
+            if name != "solver":
+                require_choice(name, getattr(self, name), choices)
+        if not isinstance(self.solver, str):
+            object.__setattr__(self, "solver", _SolverObject(self.solver))
         for name in ("gap", "blocker_cost", "action_cost", "damage_cost"):
             self._number(name)
         for name in ("shed_cost", "dc_voltage_limit"):
