@@ -10,12 +10,16 @@ import difflib
 import logging
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
 import numpy as np
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.mindtpy.outer_approximation import MindtPy_OA_Solver
+from pyomo.contrib.preprocessing.plugins.deactivate_trivial_constraints import (
+    TrivialConstraintDeactivator,
+)
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Integers, Objective, Var, quicksum
 from pyomo.core.expr import replace_expressions
 from pyomo.opt import TerminationCondition
@@ -59,7 +63,7 @@ def solve(program: Program, request: Request) -> Outcome:
     if request.threads is not None:
         highspy.Highs.resetGlobalScheduler(True)  # HiGHS refuses a new count otherwise
     # Pyomo prints its warnings, and MindtPy sets off one about its own use of Pyomo.
-    with watching(request) as watch, LoggingIntercept(module="pyomo"):
+    with watching(request) as watch, LoggingIntercept(module="pyomo"), _leaving_no_rows():
         search = _OuterApproximation(program, cones, watch)
         try:
             search.solve(model, **settings)
@@ -80,6 +84,17 @@ def solve(program: Program, request: Request) -> Outcome:
     objective = None if search.best is None else search.cost
     bound = min(search.bound, search.cost)
     return Outcome(status, objective, bound, search.mip_iter, "mindtpy", tuple(notes))
+
+
+@contextmanager
+def _leaving_no_rows() -> Iterator[None]:
+    """A step of MindtPy's adds our rows to a list that is a default of its class, for good."""
+    rows = TrivialConstraintDeactivator.CONFIG.return_trivial
+    before = len(rows)
+    try:
+        yield
+    finally:
+        del rows[before:]
 
 
 def _flat_model(program: Program) -> Any:
