@@ -18,7 +18,7 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.dc_flow import Array, DcFlow
 from gmd_gdp.physics.gic import checked_topology, unit_field_flow
-from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, thermal_models
+from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, model_name, thermal_models
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.record import Record, require_record
@@ -185,7 +185,7 @@ def replay(
         record=record,
         plan=plan,
         topology=topology,
-        thermal_model=models[0].name if len(models) == 1 else WORST,
+        thermal_model=model_name(models),
         oil=oil,
         notes=(*record.notes, *notes),
         _network=network,

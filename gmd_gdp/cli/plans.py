@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,8 @@ from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_
 from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
 from gmd_gdp.cli.process import is_interrupt, load_scipy_alone
 from gmd_gdp.cli.progress import shown_status
+from gmd_gdp.cli.records import RECORD, Recording, Thermal
+from gmd_gdp.errors import InputError
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 
@@ -75,6 +78,12 @@ def mitigate(
     case: Case,
     reading: Reading,
     storm: StormOptions,
+    record: Annotated[list[str] | None, RECORD] = None,
+    recording: Recording,
+    max_hot_spot: Annotated[
+        float | None, About("Heat", "C", "Keep every hot spot within this through the record.")
+    ] = None,
+    thermal: Thermal,
     terms: Terms,
     start: Start = None,
     formulation: Formulation = Options.formulation,
@@ -97,11 +106,16 @@ def mitigate(
       gmd-gdp mitigate epri21 --recourse ac --radius 15 --mean 5 4 --time-limit 45
       gmd-gdp mitigate epri21 --radius 15 --max-switches 3 --order --out plan.json
       gmd-gdp mitigate grid.raw --gic grid.gic --radius 8 --max-blockers 2
+      gmd-gdp mitigate epri21 --recourse ac --record synthetic --max-hot-spot 200
     """
     options = terms.arguments() | {"formulation": formulation}
-    return _Job("mitigate", case, reading, start, voice).run(
-        storm, options, files, plot, html, order=order or html is not None
-    )
+    if not record and (
+        recording != Recording() or thermal != Thermal() or max_hot_spot is not None
+    ):
+        raise InputError("The options under Record and Heat need a record. Give --record FILE.")
+    job = _Job("mitigate", case, reading, start, voice, record or (), recording)
+    heat = thermal._asdict() | {"max_hot_spot": max_hot_spot}
+    return job.run(storm, options, files, plot, html, order=order or html is not None, **heat)
 
 
 def show(
@@ -141,8 +155,16 @@ def _hand_over(plan: "Plan", outputs: Outputs, voice: Voice) -> None:
 
 class _Job:
     def __init__(
-        self, command: str, case: str, reading: Reading, start: str | None, voice: Voice
+        self,
+        command: str,
+        case: str,
+        reading: Reading,
+        start: str | None,
+        voice: Voice,
+        record: Sequence[str] = (),
+        recording: Recording = Recording(),  # noqa: B008
     ) -> None:
+        self._record, self._recording = list(record), recording
         self._command, self._case, self._reading = command, case, reading
         self._start, self._voice = start, voice
         self._began = time.monotonic()
@@ -154,13 +176,15 @@ class _Job:
         files: Files,
         plot: str | None,
         html: str | None,
-        **keywords: bool,
+        **keywords: Any,
     ) -> int:
         self._voice.begin()
         Options.of(options)  # refuses a bad value before anything slow is loaded
         load_scipy_alone()
         tables = _tables(self._command, options["recourse"])
-        outputs = files.checked(tables, self._reading.files(self._case), plot, html)
+        inputs = self._reading.files(self._case)
+        inputs += self._recording.files(self._record) if self._record else []
+        outputs = files.checked(tables, inputs, plot, html)
         start = None if self._start is None else gmd_gdp.load_plan(self._start)
         keeper = Keeper(outputs.out, start if _same_file(self._start, outputs.out) else None)
         try:
@@ -181,7 +205,10 @@ class _Job:
             return replace(plan, options=replace(plan.options, time_limit=limit))
 
         with shown_status(self._voice) as status:
-            storm, grid = asked.storm(), self._reading.load(self._case)
+            storm = None if self._record and asked == StormOptions() else asked.storm()
+            grid = self._reading.load(self._case)
+            if self._record:
+                arguments["record"] = self._recording.load(self._record)
             status.text = "loading the solvers"
             plan = getattr(gmd_gdp, self._command)(
                 grid,

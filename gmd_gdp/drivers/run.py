@@ -12,6 +12,7 @@ from typing import Any, Literal
 from gmd_gdp.clock import OutOfTime as OutOfTime
 from gmd_gdp.clock import limited_to
 from gmd_gdp.drivers.verdict import FINEST_GAP, beyond_precision, contradiction
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.candidate import Candidate
@@ -42,6 +43,8 @@ class Run:
         """When the work that follows the search must end."""
         self.on_check: Callable[[], None] | None = None
         """May raise, to end a search on a budget of its own."""
+        self.facts: Callable[[Topology | None], dict[str, Any]] = lambda _: {}
+        """Further members of each plan, from its topology."""
         self.gap = max(problem.options.gap, FINEST_GAP)
         self.accuracy = min(0.05 * self.gap, 5e-6)
         """Of the cost of one topology."""
@@ -240,6 +243,7 @@ class Run:
             history=tuple(self._history),
             notes=tuple(dict.fromkeys(filter(None, [self.fault, self._sampling(), *self._notes]))),
             **found,
+            **self.facts(best.topology if best else None),
             **more,
         )
 

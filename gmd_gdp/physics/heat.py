@@ -18,7 +18,6 @@ WORST = "worst"
 _FORGOTTEN = 40.0
 """After so many time constants nothing is left of a rise."""
 _REMEMBERED = 10.0
-_DIRECTIONS = 36
 _LARGEST_EXPONENT = 500.0
 
 
@@ -34,8 +33,23 @@ class ThermalModel(NamedTuple):
     def limit_c(self) -> float:
         return LIMITS_C[self.part]
 
+    @property
+    def _last_slope(self) -> float:
+        return (self.kelvin[-1] - self.kelvin[-2]) / (self.amps[-1] - self.amps[-2])
+
+    @property
+    def least_kelvin_per_amp(self) -> float:
+        chords = (rise / amps for amps, rise in zip(self.amps[1:], self.kelvin[1:], strict=True))
+        return min(self._last_slope, *chords)
+
+    def most_rise(self, mean_amps: Array) -> Array:
+        """Under any current whose lagged mean is no more: from a line above the steady rise."""
+        points = zip(self.amps, self.kelvin, strict=True)
+        height = max(rise - self._last_slope * amps for amps, rise in points)
+        return height + self._last_slope * mean_amps
+
     def steady_rise(self, amps: Array) -> Array:
-        slope = (self.kelvin[-1] - self.kelvin[-2]) / (self.amps[-1] - self.amps[-2])
+        slope = self._last_slope
         if len(self.amps) == 2:
             return slope * amps
         far = 1e15
@@ -64,6 +78,10 @@ def thermal_models(name: str) -> tuple[ThermalModel, ...]:
     if models := tuple(model for model in MODELS if asked in (model.name, WORST.upper())):
         return models
     raise InputError(f"thermal_model is {name!r}. Give A, B, C, D, E or {WORST}.")
+
+
+def model_name(models: tuple[ThermalModel, ...]) -> str:
+    return models[0].name if len(models) == 1 else WORST
 
 
 def checked_oil(oil: float) -> float:
@@ -127,28 +145,3 @@ class Heating:
         hot_spots = self.lag(self.model.steady_rise(effective_amps))
         hot_spots += self.oil_c
         return hot_spots
-
-
-class HotMoments:
-    """The few moments of a uniform record at which a transformer can be at its hottest.
-
-    A unit's current is its response times the field, so the moment depends only on the direction
-    of the response. The heat at one moment is a lower bound on the peak, and nearly always tight.
-    """
-
-    def __init__(self, heating: Heating, field: Array) -> None:
-        self._heating = heating
-        self._moments, means = [], []
-        for angle in np.linspace(0, np.pi, _DIRECTIONS, endpoint=False):
-            along = field @ (np.cos(angle), np.sin(angle))
-            recent, weights = heating.lag.memory(int(heating.lag(np.abs(along)[None]).argmax()))
-            self._moments.append((field[recent], weights))
-            means.append((weights * np.sign(along[recent])) @ field[recent])
-        self._means = np.array(means).T
-
-    def hottest(self, responses: Array) -> tuple[int, float]:
-        """A row of these amps per V/km, likely the hottest, and a °C that it surely reaches."""
-        row, moment = divmod(int(np.abs(responses @ self._means).argmax()), _DIRECTIONS)
-        field, weights = self._moments[moment]
-        rise = weights @ self._heating.model.steady_rise(np.abs(field @ responses[row]))
-        return row, self._heating.oil_c + float(rise)

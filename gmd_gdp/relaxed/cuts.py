@@ -41,6 +41,12 @@ class Cut:
         return cls.on_switches(-FORBIDDEN * (constant + 1e-3), -FORBIDDEN * per_switch)
 
     @classmethod
+    def capping(cls, switches: int, core: int, vector: Array, most: float) -> Self:
+        """Forbids the topologies in which this core has |vector · amps| > most."""
+        group, entry = np.array([[0.0, 1.0, 1.0]]), (np.array([0]), np.array([core]))
+        return cls(-FORBIDDEN * most, np.zeros(switches), group, *entry, FORBIDDEN * vector[None])
+
+    @classmethod
     def mixed(cls, cuts: Sequence["Cut"], weights: Sequence[float]) -> Self:
         """Their weighted sum."""
         parts = list(zip(cuts, weights, strict=True))

@@ -75,6 +75,7 @@ def _no_plan(plan: Plan, title: str, notes: tuple[Notes, ...]) -> Report:
         why = _GAVE_UP
     facts = {
         "Status": f"{plan.status}: no plan; {why}",
+        "Record": plan.heat.record if plan.heat else None,
         "Lower bound": None if plan.lower_bound is None else money(plan.lower_bound),
     }
     return Report(" ".join([f"{facts['Status']}.", *plan.notes]), [Facts(title, facts), *notes])
@@ -106,6 +107,8 @@ def _outcome(plan: Plan, objective: float) -> dict[str, str | None]:
         "Lower bound": bound,
         "Saving": _saving(plan, objective),
         "Largest GIC": _largest_gic(plan),
+        "Record": plan.heat.record if plan.heat else None,
+        "Hottest": str(plan.heat) if plan.heat else None,
     }
     if plan.fields:
         calm = point_facts(plan.ac) if exact and plan.ac else {}

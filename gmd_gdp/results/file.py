@@ -21,7 +21,7 @@ from gmd_gdp.results.document import (
     require_format,
 )
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.plan import Effort, Plan, Progress, Step, StressRow
+from gmd_gdp.results.plan import Effort, Heat, Plan, Progress, Step, StressRow
 from gmd_gdp.results.point import (
     BUS_COLUMNS,
     GENERATOR_COLUMNS,
@@ -90,6 +90,8 @@ def _read_plan(data: Document) -> Plan:
         fields=_read_field_costs(grid, data.get("fields", [])),
         intact_fields=_read_field_costs(grid, data.get("intact_fields", [])),
         intact_stress=_read_rows(StressRow, data.get("intact_stress", [])),
+        record=dict(data["record"]) if "heat" in data else None,
+        heat=_read_rows(Heat, [data["heat"]])[0] if "heat" in data else None,
         effort=_read(data, "effort", Effort),
         history=_read_rows(Progress, data["history"]),
         **_read_fields(Plan, data, "command", "status", "objective", "lower_bound"),

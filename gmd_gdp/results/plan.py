@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.caveats import caveats
+from gmd_gdp.physics.heat import WORST
 from gmd_gdp.results.alerts import alerts
 from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
@@ -50,6 +51,25 @@ class StressRow(NamedTuple):
     shed_mvar: float | None
     """The sum of magnitudes: demand not served, and surplus."""
     lowest_vm: float | None
+
+
+class Heat(NamedTuple):
+    """The terms on which a plan was replayed through its record, and its hottest unit, in °C."""
+
+    record: str
+    thermal_model: str
+    oil: float
+    max_hot_spot: float | None
+    peak_hot_spot_c: float | None = None
+    transformer: int | None = None
+
+    def __str__(self) -> str:
+        limit = "" if self.max_hot_spot is None else f", for a limit of {self.max_hot_spot:g} °C"
+        hottest = "no hot spot"
+        if self.peak_hot_spot_c is not None:
+            hottest = f"{self.peak_hot_spot_c:.1f} °C in transformer {self.transformer}"
+        model = "the worst model" if self.thermal_model == WORST else f"model {self.thermal_model}"
+        return f"{hottest}{limit} ({model}, oil at {self.oil:g} °C)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,6 +119,9 @@ class Plan(PointTables):
     intact_fields: tuple[FieldCost, ...] = ()
     intact_stress: tuple[StressRow, ...] = ()
     """The rows of `stress` with nothing switched."""
+    record: Document | None = None
+    """What tells the record that the plan was made for from any other."""
+    heat: Heat | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     """By phase, and in "total"."""
     effort: Effort = Effort()
@@ -151,6 +174,7 @@ class Plan(PointTables):
             {"status": str(self.status)}
             | {name: f"{value:,.0f} $/h" for name, value in money.items() if value is not None}
             | {name: str(ids) for name, ids in actions.items() if ids}
+            | ({"record": self.heat.record, "hottest": str(self.heat)} if self.heat else {})
             | ({"warning": f"it {' and '.join(found)}"} if (found := self.alerts) else {})
             | ({"fault": "its bound was refuted"} if self.fault else {})
         )
@@ -181,6 +205,7 @@ def plan_to_dict(plan: Plan) -> Document:
         **actions_to_dict(plan.topology),
         "intact_cost": plan.intact_cost,
         "notes": plan.notes,
+        **({"record": plan.record, "heat": plan.heat._asdict()} if plan.heat else {}),
         **solution_to_dict(plan),
         "ac": plan.ac and ac_to_dict(plan.ac),
         "steps": [step.switch._asdict() | {"cost": step.cost} for step in plan.steps],

@@ -3,7 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gmd_gdp as gmd
-from gmd_gdp.physics.heat import MODELS, Heating, HotMoments, Lag, thermal_models
+from gmd_gdp.physics.heat import MODELS, Heating, Lag, thermal_models
+from gmd_gdp.physics.hot_moments import HotMoments
 
 
 def hot_spots(name, seconds, amps, oil=0):
@@ -68,5 +69,8 @@ def test_the_hot_moments_bound_the_peak_closely_from_below(model):
     moments = HotMoments(heating, record.field)
     for responses in rng.normal(size=(20, 4, 2)) * rng.uniform(1, 60, (20, 1, 1)):
         peaks = heating(np.abs(responses @ record.field.T)).max(axis=1)
-        row, at_least = moments.hottest(responses)
+        row, moment, at_least = moments.hottest(responses)
+        assert (np.abs(responses @ moments.kelvin_per_response(moment)) <= peaks).all()
+        assert (peaks <= moments.at_most(responses)).all()
+        assert moments.peak(responses[row]) == pytest.approx(peaks[row])
         assert (0.999 if len(model.amps) == 2 else 0.95) * peaks.max() <= at_least <= peaks[row]

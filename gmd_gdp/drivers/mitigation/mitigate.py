@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Unpack
 
 from gmd_gdp.drivers.audit import audit_formulation
@@ -14,6 +15,8 @@ from gmd_gdp.drivers.mitigation.order import complete_order, order_actions
 from gmd_gdp.drivers.mitigation.proof import Proof
 from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
 from gmd_gdp.drivers.rules.dark import DarkIslands
+from gmd_gdp.drivers.rules.hot_spots import HotSpots
+from gmd_gdp.drivers.rules.rule import Rule
 from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
@@ -27,18 +30,24 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.envelopes import Envelopes
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.heat import OIL_C, WORST
 from gmd_gdp.relaxed.recourse import relaxation_of
 from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan, Progress, Step
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.storm.record import Record
 
 
 def mitigate(
     grid: Grid,
-    storm: Storm,
+    storm: Storm | None = None,
     *,
+    record: Record | None = None,
+    max_hot_spot: float | None = None,
+    thermal_model: str = WORST,
+    oil: float = OIL_C,
     start: Plan | None = None,
     order: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
@@ -50,13 +59,27 @@ def mitigate(
     Its point is verified outside the model, and `lower_bound` holds for every plan and point.
     `order` fills `plan.steps` with the actions in the order to take them. The other keywords are
     those of `solve`, without the ones that choose a relaxation, driver or solver.
+
+    With no storm, the plan faces the one that covers `record`. `max_hot_spot` admits only plans
+    whose `replay` of the record, under `thermal_model` and `oil`, stays within that many °C.
     """
     started = time.monotonic()
     for name in options:
         require_choice("option of mitigate", name, MitigateArguments.__annotations__)
+    if record is None and (max_hot_spot, thermal_model, oil) != (None, WORST, OIL_C):
+        raise InputError("A hot spot is found by replaying a record, and none is given. Give one.")
+    if storm is None:
+        if record is None:
+            raise InputError("Give a storm to plan against, or a record.")
+        storm = Storm.from_record(record)
     problem = Problem(grid, storm, Options.of({**options, "relaxation": "tight"}))
     require_installed(problem.options)
     run = Run(problem, "mitigate", on_progress, on_plan, started)
+    asked: list[Rule] = []
+    if record is not None:
+        asked.append(heat := HotSpots(problem, record, max_hot_spot, thermal_model, oil))
+        run.facts = heat.facts
+        run.note(*record.notes)
     first = starting_topology(run, start)
     if storm.warning:
         run.warn(storm.warning)
@@ -66,7 +89,7 @@ def mitigate(
     with run.stoppable():
         run.problem = with_triangle_chosen(run)
         with run.phase("build"), run.interruptible():
-            costs = AcCosts(run, _rules(run), will_order=order)
+            costs = AcCosts(run, _rules(run, asked), will_order=order)
             briefing.pricing = costs.solver
         with run.until_late():
             with run.phase("first plan"):
@@ -77,7 +100,7 @@ def mitigate(
                         run.warn(f"The starting plan is not allowed here: {reason}.")
                 costs.offer(Topology(), cutoff=math.inf)
             _search(run, costs)
-            audit_formulation(run, _search_from)
+            audit_formulation(run, partial(_search_from, asked))
         if run.best is not None:
             with run.phase("simplify"), run.until_late(share=_simplifying_share(run, order)):
                 costs.simplify()
@@ -90,12 +113,12 @@ def mitigate(
             if order:
                 with run.phase("order"):
                     order_actions(costs, steps)
-    _explain(run, steps if order else None)
+    _explain(run, asked, steps if order else None)
     return briefing.plan(steps=tuple(steps))
 
 
-def _rules(run: Run) -> Rulebook:
-    return Rulebook(run.problem, [DarkIslands(run.problem)])
+def _rules(run: Run, asked: list[Rule]) -> Rulebook:
+    return Rulebook(run.problem, [DarkIslands(run.problem), *asked])
 
 
 def _simplifying_share(run: Run, order: bool) -> float:
@@ -116,8 +139,8 @@ def _search(run: Run, costs: AcCosts) -> None:
             _roam(run, costs, program)
 
 
-def _search_from(run: Run, first: Topology | None) -> None:
-    costs = AcCosts(run, _rules(run), will_order=False)
+def _search_from(asked: list[Rule], run: Run, first: Topology | None) -> None:
+    costs = AcCosts(run, _rules(run, asked), will_order=False)
     for topology in dict.fromkeys([first or Topology(), Topology()]):
         costs.offer(topology)
     _search(run, costs)
@@ -141,7 +164,9 @@ def _tight_program(run: Run) -> tuple[Relaxation, Envelopes]:
 
 def _roam(run: Run, costs: AcCosts, program: Relaxation) -> None:
     run.note(HEURISTIC)
-    topology = run.best.topology if run.best else find_feasible(run, program.allows)
+    topology = (
+        run.best.topology if run.best else find_feasible(run, program.allows, costs.rules.further)
+    )
     while here := costs.offer(topology, cutoff=math.inf):
         roam(AcGuide(run, costs, program.rules, here))
         if not run.is_proven:
@@ -152,7 +177,9 @@ def _roam(run: Run, costs: AcCosts, program: Relaxation) -> None:
         topology = run.best.topology
 
 
-def _explain(run: Run, steps: list[Step] | None) -> None:
+def _explain(run: Run, asked: list[Rule], steps: list[Step] | None) -> None:
+    if run.best is None:
+        run.note(*filter(None, (rule.obstacle() for rule in asked)))
     explain_if_no_plan(run)
     if failures := run.counts["ac_failures"]:
         run.note(

@@ -28,3 +28,11 @@ class Rule(ABC):
     @abstractmethod
     def check(self, topology: Topology, amps: Array) -> Breach | None:
         """The whole test, for a topology that has passed every screen and could be the plan."""
+
+    def excess(self, amps: Array) -> float:
+        """How far these currents are from passing, to lead a search that has no plan yet."""
+        return 0.0
+
+    def obstacle(self) -> str | None:
+        """What to tell the user of a run that ends with no plan."""
+        return None

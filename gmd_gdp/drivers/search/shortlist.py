@@ -6,11 +6,12 @@ that the cuts like most, and has a guide try them. How many may flip at once gro
 
 import itertools
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from typing import Protocol
 
 import numpy as np
 
+from gmd_gdp.drivers.rules.rule import Rule
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.moves import Move, Moves
@@ -149,21 +150,33 @@ def _shortlist(ranked: list[Move], centre: Topology, flips: int) -> list[Switch]
     return list(listed)[: room + 2]
 
 
-def find_feasible(run: Run, allows: Callable[[Topology], bool]) -> Topology:
-    """From a grid that breaks a limit on GIC, keep making the move that most lowers the excess."""
+def find_feasible(
+    run: Run, allows: Callable[[Topology], bool], rules: Sequence[Rule] = ()
+) -> Topology:
+    """From a grid with too much GIC or heat, keep making the move that most lowers the excess."""
     problem, topology = run.problem, Topology()
 
     def excess(amps: Array) -> float:
-        return float((problem.storm.reach(amps) - problem.amp_limits).clip(0).sum())
+        over_cap = float((problem.storm.reach(amps) - problem.amp_limits).clip(0).sum())
+        return over_cap + sum(rule.excess(amps) for rule in rules)
+
+    def is_sound(moved: Topology, amps: Array) -> bool:
+        """A rule that measures no excess has to hold at every step."""
+        return allows(moved) and all(not r.screen(moved, amps) or r.excess(amps) for r in rules)
 
     while True:
         run.check_time()
         moves = Moves(problem, topology)
-        left = excess(moves.centre_amps)
+        if not (left := excess(moves.centre_amps)):
+            return topology
         gains = left - np.array([excess(amps) for amps in moves.amps])
         sizes = np.array([len(move) for move in moves.moves])
         order = np.argsort(-gains / sizes, kind="stable")
-        better = (topology.flipped(*moves.moves[m]) for m in order if gains[m] > 1e-6)
-        if (found := next(filter(allows, better), None)) is None:
+        better = (
+            (topology.flipped(*moves.moves[m]), moves.amps[m]) for m in order if gains[m] > 1e-6
+        )
+        if (
+            found := next((moved for moved, amps in better if is_sound(moved, amps)), None)
+        ) is None:
             return topology
         topology = found
