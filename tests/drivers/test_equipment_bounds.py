@@ -8,7 +8,7 @@ from brute_force import all_costs, allowed_topologies, assert_optimal
 from random_grids import DRIVERS, TRIANGLE, changed, random_grid
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.recovery import ExactSolver
+from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.equipment import Cost, Device
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
@@ -96,13 +96,16 @@ def test_a_general_solver_finds_it_too(formulation):
     assert_optimal(plan, all_costs(grid, TRIANGLE, **LIMITS))
 
 
+@pytest.mark.parametrize(
+    ("recourse", "storm"), [("allowance", TRIANGLE), ("ac", gmd.Storm(0, (9, 6)))]
+)
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(CHOICES, 10)))
-def test_no_topology_costs_less_under_exact_ac_than_the_bound(name, seed):
+def test_no_topology_costs_less_under_exact_ac_than_the_bound(name, seed, recourse, storm):
     grid = equipped(name, seed)
-    solver = ExactSolver(grid, TRIANGLE, Options(**LIMITS))
-    costs = {t: solver.solve(t).cost for t in allowed_topologies(grid, **LIMITS)}
+    solver = pricing_of(Problem(grid, storm, Options(recourse=recourse, **LIMITS)))
+    costs = {t: solver.solve(t, settle=True).cost for t in allowed_topologies(grid, **LIMITS)}
     assert None not in costs.values()
     best = min(costs.values())
-    plan = gmd.mitigate(grid, TRIANGLE, gap=0.01, **LIMITS)
+    plan = gmd.mitigate(grid, storm, gap=0.01, recourse=recourse, **LIMITS)
     assert plan.lower_bound <= best + 1e-5 * abs(best)
     assert plan.objective == pytest.approx(best, rel=0.011)
