@@ -66,7 +66,7 @@ def when_closed(model: Term, branch: Branch) -> Term:
 def _zero_when_open(model: Term, branch: Branch, name: str, *variables: Term) -> None:
     if model.problem.may_open(branch):
         when_open = operated_state(model, Switch("branch", branch.switch))
-        zero_when_operated(when_closed(model, branch), when_open, name, variables)
+        zero_when_operated(when_open, name, variables)
 
 
 def _add_voltage_copies(model: Term, branch: Branch) -> None:

@@ -65,7 +65,7 @@ def add_generators(model: Term) -> None:
                 require(running, "fuel_curve", curve <= bill)
         if problem.may_operate(switch):
             variables = p, q, *(bill for bill, *_ in bills)
-            zero_when_operated(running, operated_state(model, switch), "no_output", variables)
+            zero_when_operated(operated_state(model, switch), "no_output", variables)
 
 
 def add_power_balance(model: Term) -> None:

@@ -141,7 +141,7 @@ def _add_dc_network(model: Term, dc: Term, induced_volts: Array) -> None:
             conducting, "ohms_law", current / edge.siemens == drop + induced_volts[index] / KILO
         )
         if switched:
-            zero_when_operated(conducting, dc.interrupted[edge.switch], "no_current", [current])
+            zero_when_operated(dc.interrupted[edge.switch], "no_current", [current])
         leaving[edge.tail] += current
         leaving[edge.head] -= current
     dc.current_balance = Constraint(list(dc.voltage), rule=lambda _, node: leaving[node] == 0)

@@ -64,7 +64,7 @@ def limit_when_normal(normal: Term, name: str, variable: Term, limits: Range) ->
         require(normal, name, variable <= limits.high)
 
 
-def zero_when_operated(normal: Term, operated: Term, name: str, variables: Iterable[Term]) -> None:
+def zero_when_operated(operated: Term, name: str, variables: Iterable[Term]) -> None:
     """The hull plugin finds these rows, and makes no copies of their variables."""
     for variable in variables:
         require(operated, name, variable == 0)
