@@ -14,7 +14,9 @@ VISIBLE_MVA = 0.05
 """Less than this rounds to zero in a table."""
 
 
-def alerts(grid: Grid, topology: Topology, points: Iterable[OperatingPoint | None]) -> list[str]:
+def alerts(
+    grid: Grid, topology: Topology, points: Iterable[OperatingPoint | None], qualifier: str = ""
+) -> list[str]:
     """Each is a phrase whose subject is the plan. Shedding is the most at any of the points."""
     totals = [
         [
@@ -30,11 +32,11 @@ def alerts(grid: Grid, topology: Topology, points: Iterable[OperatingPoint | Non
     if shed_mw >= VISIBLE_MVA:
         load_mw = sum(max(bus.load_mw + bus.current_load_mw, 0) for bus in grid.live_buses)
         share = f" ({shed_mw / load_mw:.0%} of the load)" if shed_mw > 0.01 * load_mw > 0 else ""
-        found.append(f"sheds {shed_mw:,.1f} MW{share}")
+        found.append(f"sheds {qualifier}{shed_mw:,.1f} MW{share}")
     if surplus_mw >= VISIBLE_MVA:
-        found.append(f"leaves {surplus_mw:,.1f} MW of surplus")
+        found.append(f"leaves {qualifier}{surplus_mw:,.1f} MW of surplus")
     if mvar >= VISIBLE_MVA:
-        found.append(f"leaves {mvar:,.1f} Mvar unbalanced")
+        found.append(f"leaves {qualifier}{mvar:,.1f} Mvar unbalanced")
     if count := len(new_islands(grid, topology)):
         found.append(f"splits off {count} island{'s' * (count > 1)}")
     return found

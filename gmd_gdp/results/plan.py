@@ -153,7 +153,12 @@ class Plan(PointTables):
     def alerts(self) -> list[str]:
         """The shedding and the islands that the plan causes, in words."""
         solutions = filter(None, [self.ac, *(row.ac for row in self.fields)])
-        return alerts(self.grid, self.topology, [self.point, *(ac.point for ac in solutions)])
+        return alerts(
+            self.grid,
+            self.topology,
+            [self.point, *(ac.point for ac in solutions)],
+            "up to " * bool(self.fields),
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the plan as JSON, which `load_plan` reads without the case file."""

@@ -5,7 +5,7 @@ import time
 
 from gmd_gdp.drivers.finish import tolerable_cost, undo_idle_actions
 from gmd_gdp.drivers.rules.rulebook import Rulebook
-from gmd_gdp.drivers.run import Run
+from gmd_gdp.drivers.run import OutOfTime, Run
 from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.alerts import new_islands
@@ -16,6 +16,8 @@ _STRESS_SOLVES = 8
 _SURVEY_SOLVES = 12
 _SETTLING_SOLVES = 70
 _SOLVES_PER_ORDERED_ACTION = 6
+_WORTH_A_DOUBT = 0.01
+"""A plan that time leaves unsettled replaces a settled one only if it seems this much cheaper."""
 
 
 class AcCosts:
@@ -28,6 +30,7 @@ class AcCosts:
         self._settled: Candidate | None = None
         """The latest plan whose cost cannot rise."""
         self._tolerated = -math.inf
+        """What a simpler plan may cost. It is set when the search is over."""
 
     @property
     def deadline(self) -> float | None:
@@ -85,6 +88,8 @@ class AcCosts:
         return candidate
 
     def _hold_back_time(self, plan: Candidate) -> None:
+        if self._tolerated > -math.inf:
+            return
         per_action = 2 + _SOLVES_PER_ORDERED_ACTION * self._will_order
         solves = _STRESS_SOLVES + per_action * len(plan.topology.actions)
         solves += _SURVEY_SOLVES * bool(plan.fields) + _SETTLING_SOLVES * (not plan.is_settled)
@@ -93,23 +98,32 @@ class AcCosts:
     def settle(self) -> None:
         """Refine the best plan's fields. If that makes it dearer, its rivals get another chance."""
         run = self.run
-        while (rough := run.best) is not None and not rough.is_settled:
+        try:
+            while run.best is not None and not run.best.is_settled:
+                self._settle(run.best)
+                run.check_time()
+                for topology in sorted(self.known, key=self.known.__getitem__):
+                    if self.known[topology] < run.within(0.5 * run.gap):
+                        self.offer(topology)
+        except OutOfTime:
             safe = self._settled
-            most = max(safe.objective, self._tolerated) if safe else math.inf
-            found = self.price(rough.topology, rough.point, most, settle=True)
-            is_gain = found and found.objective < most
-            if safe and found and not found.is_settled:  # out of time: a doubt must be worth it
-                is_gain = found.objective < safe.objective - run.gap * abs(safe.objective)
-            if plan := (found if is_gain else safe):
-                run.adopt(plan)
-                self._settled = plan if plan.is_settled else safe
-            else:
-                run.best = None
-            run.check_time()
-            for topology in sorted(self.known, key=self.known.__getitem__):
-                if self.known[topology] < run.within(0.5 * run.gap):
-                    self.offer(topology)
+            if safe and run.objective > safe.objective - _WORTH_A_DOUBT * abs(safe.objective):
+                run.adopt(safe)
+            raise
         self._settled = run.best
+
+    def _settle(self, rough: Candidate) -> None:
+        safe = self._settled
+        most = max(safe.objective, self._tolerated) if safe else math.inf
+        found = self.price(rough.topology, rough.point, most, settle=True)
+        plan = found if found and found.objective < most else safe
+        if plan is None:
+            self.run.best = None
+            return
+        self.run.adopt(plan)
+        if plan.is_settled:
+            self._settled = plan
+            self._hold_back_time(plan)
 
     def simplify(self) -> None:
         """Among plans that are equal within the gap, prefer fewer actions and a connected grid."""

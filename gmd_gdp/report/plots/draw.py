@@ -33,8 +33,8 @@ _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
         (14, 7.4),
     ),
     "plan with AC recourse beside the intact grid": (
-        [["grid"] * 3 + [kind] * 2 for kind in ("intact_cost", "cost", "bounds")],
-        (14, 9),
+        [["grid"] * 4 + ["bounds"] * 2] * 4 + [["intact_cost"] * 3 + ["cost"] * 3] * 3,
+        (14, 10),
     ),
     "comparison": ([["strength", "time"]], (12, 4.6)),
     "record": ([["field"] * 4 + ["storm"] * 3], (14, 4.8)),
