@@ -13,7 +13,7 @@ from gmd_gdp.model.extension import ancestors, second_stage_change
 
 from .dc_ranges import dc_ranges
 from .hull import Hull
-from .on_off import mark_transformed, transform_if_on_off
+from .on_off import linear_equations, mark_transformed, transform_if_on_off
 
 _SAME_FIELD = 1e-12
 
@@ -39,8 +39,9 @@ class Hybrid(Transformation):
                     _mirror(scenario, opposite[0], into)
                 elif config.tighten:
                     known.update(dc_ranges(model.problem.network, scenario))
+            equations = linear_equations(target)
             for disjunction in list(target.component_data_objects(Disjunction, active=True)):
-                transform_if_on_off(disjunction, known, into)
+                transform_if_on_off(disjunction, known, equations, into)
         Hull().apply_to(model, targets=config.targets)
 
 

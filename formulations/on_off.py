@@ -8,7 +8,7 @@ least M that the off state allows. Where no two links share a variable, that is 
 import math
 from typing import Any, NamedTuple
 
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
 from pyomo.core import Block, Constraint, LogicalConstraint, Objective
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
@@ -30,10 +30,10 @@ class _Row(NamedTuple):
     others: Terms
 
 
-def transform_if_on_off(disjunction: Any, known: Any, into: Any) -> None:
+def transform_if_on_off(disjunction: Any, known: Any, equations: Any, into: Any) -> None:
     """`known` maps variables to ranges that they keep besides their bounds.
 
-    `into` gets the result, in its `rows` and `spare` variables.
+    `equations` are from `linear_equations`. `into` gets the result, in its `rows` and `spare`.
     """
     sides = disjunction.disjuncts
     if not (disjunction.xor and len(sides) == 2 and all(map(_holds_only_rows, sides))):
@@ -58,9 +58,42 @@ def transform_if_on_off(disjunction: Any, known: Any, into: Any) -> None:
             _add_cone(row, z, ranges, into)
         else:
             _add_linear(row, z, ranges, when_on, into)
+    implied = _held_by_discs(rows, when_on, equations)
     for x, limits in when_on.items():
-        _add_perspective(x, limits, z, into)
+        if x not in implied:
+            _add_perspective(x, limits, z, into)
     mark_transformed(disjunction, into)
+
+
+def linear_equations(block: Any) -> Any:
+    """For each variable, the variables of each linear equation that it is in."""
+    equations = DefaultComponentMap(list)
+    for row in block.component_data_objects(Constraint, active=True):
+        if row.equality and row.body.polynomial_degree() == 1:
+            variables = list(identify_variables(row.body))
+            for x in variables:
+                equations[x].append(variables)
+    return equations
+
+
+def _held_by_discs(rows: list[_Row], when_on: Any, equations: Any) -> Any:
+    """Those whose bounds need no rows, as the perspective of a disc implies them.
+
+    A solver's tolerance lets a variable leak from a disc that has shrunk to a point, so an equation
+    must also tie it to others that do keep their rows.
+    """
+    in_discs = ComponentSet(
+        x
+        for row in rows
+        for a, x in row.squares
+        if not row.own
+        and math.sqrt(max(row.limits.high, 0) / a) * (1 - 1e-12)
+        <= min(-when_on[x].low, when_on[x].high)
+    )
+    kept = ComponentSet(x for x in when_on if x not in in_discs)
+    return ComponentSet(
+        x for x in in_discs if any(all(y is x or y in kept for y in ys) for ys in equations[x])
+    )
 
 
 def mark_transformed(disjunction: Any, into: Any) -> None:
