@@ -21,6 +21,10 @@ log = logging.getLogger(__name__)
 
 _NOISE_PU = 1e-7
 """An interior point never quite reaches zero; a slack below this is reported as none."""
+_USED_PU = 1e-5
+_SPARE_MW = 0.25
+"""The least shedding leaves no room to move, so a centred point may shed this much more."""
+_REAL, _REACTIVE = ("p_shed", "p_surplus"), ("q_shed", "q_surplus")
 _FAR = 0.6
 """A warm start omits branch limits with this much headroom, about half of Ipopt's linear system."""
 
@@ -49,6 +53,7 @@ WARM: IpoptOptions = {
     "mumps_permuting_scaling": 0,
     "mumps_pivot_order": 0,
 }
+_CENTRE: IpoptOptions = {**_COLD, "mu_target": 0.01, "mu_init": 0.01, "compl_inf_tol": 1e-2}
 _LAST_RESORT: IpoptOptions = {**_COLD, "mu_strategy": "adaptive", "max_iter": 1000}
 
 
@@ -113,6 +118,27 @@ class LocalAc:
                     return LocalOptimum(replace(point, flows=flows), mismatch, result)
             failures.append(f"from {attempt.name}, {fault}")
         raise NoPointError(f"Ipopt found no valid AC point: {'; '.join(failures)}.")
+
+    def centred(self, topology: Topology, iterate: NlpResult) -> Array:
+        """A point like this optimum but well inside its limits, which leaves room for an outage."""
+        self._set_topology(topology)
+        centre = self._run(_Start("an optimum", iterate.x, _CENTRE, iterate.multipliers), None)
+        x = centre.x if centre.status == "converged" else iterate.x
+        slacks = {name: self.values(iterate.x, name) for name in _REAL + _REACTIVE}
+        spare = 1 + _SPARE_MW / self._grid.base_mva / max(sum(slacks[n].sum() for n in _REAL), 1e-2)
+        kept = {name: spare * slacks[name] for name in _REAL}
+        kept |= {name: self.values(x, name) for name in _REACTIVE}
+        return self._put(x, **{n: np.where(slacks[n] > _USED_PU, kept[n], 0.0) for n in kept})
+
+    def restored(self, topology: Topology, x: Array) -> OperatingPoint | None:
+        """A verified point near `x`, if one is quickly found, that sheds the same MW at every bus
+        that is not dark. It is no optimum."""
+        self._set_topology(topology)
+        held = np.concatenate([self._place(name) for name in _REAL])
+        if (found := self.nlp.restore(self._referenced(x), held[held >= 0])) is None:
+            return None
+        point = self._point(found)
+        return None if self._verifier.check(topology, point, self._ties(found)).fault else point
 
     def _set_topology(self, topology: Topology) -> None:
         if topology == self._topology:

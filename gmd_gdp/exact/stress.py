@@ -32,6 +32,7 @@ class StressSolver:
         self._verifier = Verifier(grid, options.free_shunts)
         self._local = LocalAc(self._verifier, stress_model(grid, options))
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
+        self._loss_pu = np.zeros(len(grid.live_buses))
         self.losses = lru_cache(_KEPT_TOPOLOGIES)(lambda topology: Losses(self._stormy, topology))
         """A topology's GIC, which serves every field."""
 
@@ -53,13 +54,7 @@ class StressSolver:
         start. A transformer beyond its limit on effective GIC does not stop the solve; `message`
         names it.
         """
-        grid, options, model = self._calm.grid, self._calm.options, self._local.model
-        loss_pu, overload = np.zeros(len(model.v)), None
-        if any(field):
-            losses = self.losses(topology)
-            loss_pu = losses.mvar(np.array([field]))[0] / grid.base_mva
-            overload = losses.overload(np.abs(losses.amps @ field))
-        model.loss.store_values(dict(zip(model.v, loss_pu.tolist(), strict=True)), check=False)
+        grid, options, overload = self._calm.grid, self._calm.options, self._load(topology, field)
         iterate = self._iterates.get(start) if start else None
         try:
             optimum = self._local.solve(topology, start, iterate, deadline)
@@ -74,6 +69,30 @@ class StressSolver:
             mismatch_pu=optimum.mismatch_pu,
             message=overload or "",
         )
+
+    def centred(self, topology: Topology, field: Field, point: OperatingPoint) -> Array:
+        """What `restored` starts from, given this solver's optimum for that topology and field."""
+        self._load(topology, field)
+        return self._local.centred(topology, self._iterates[point])
+
+    def restored(self, topology: Topology, field: Field, centre: Array) -> OperatingPoint | None:
+        """See `LocalAc.restored`. None too where a transformer passes its limit."""
+        return None if self._load(topology, field) else self._local.restored(topology, centre)
+
+    def _load(self, topology: Topology, field: Field) -> str | None:
+        """Put the losses into the model, and name a transformer that is beyond its limit."""
+        loss_pu, overload = np.zeros_like(self._loss_pu), None
+        if any(field):
+            losses = self.losses(topology)
+            loss_pu = losses.mvar(np.array([field]))[0] / self._calm.grid.base_mva
+            overload = losses.overload(np.abs(losses.amps @ field))
+        changed = np.flatnonzero(loss_pu != self._loss_pu)
+        self._loss_pu[changed] = np.nan  # Ctrl-C may leave the model half set
+        buses = self._calm.grid.live_buses
+        by_bus = {buses[place].id: float(loss_pu[place]) for place in changed}
+        self._local.model.loss.store_values(by_bus, check=False)
+        self._loss_pu = loss_pu
+        return overload
 
     def loss_prices_at(self, point: OperatingPoint) -> Array:
         """At a point of this solver, $/h for one more Mvar of loss at 1 p.u., by `live_buses`.

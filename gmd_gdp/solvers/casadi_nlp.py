@@ -60,13 +60,19 @@ class CasadiNlp:
         hessian = ca.triu(ca.hessian(lam_f * f + ca.dot(lam_g, g), x)[0])
         self._f, self._g = ca.Function("f", [x, p], [f]), ca.Function("g", [x, p], [g])
         self._gradient = ca.Function("gradient", [x, p], [f, ca.densify(ca.gradient(f, x))])
-        self._jacobian = ca.Function("jacobian", [x, p], [g, jacobian])
+        self._jacobian = ca.Function("jacobian", [x, p], [g, jacobian], ["x", "p"], ["g", "dg"])
         self._hessian = ca.Function("hessian", [x, p, lam_f, lam_g], [hessian])
         self._watch = _Watch(should_stop)
         self.evaluate = Buffered(ca.Function("values", [x, p], [f, g], ["x", "p"], ["f", "g"]))
+        self._linearise, self._shape = Buffered(self._jacobian), jacobian.shape
+        self._column_starts = np.array(jacobian.colind())
         self.jacobian_rows, self.jacobian_columns = np.array(
             jacobian.sparsity().get_triplet(), dtype=np.int64
         )
+
+    def jacobian(self, x: Array, p: Array) -> sparse.csc_array:
+        entries = self._linearise(x=x, p=p)["dg"]
+        return sparse.csc_array((entries, self.jacobian_rows, self._column_starts), self._shape)
 
     def ipopt(self, rows: NDArray[np.int64], options: Mapping[str, Any]) -> Buffered:
         """A solver that enforces only these rows. Nothing is differentiated again."""

@@ -19,6 +19,7 @@ from pyomo.core.expr import is_constant
 from gmd_gdp.solvers.expression_graph import ExpressionGraph
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 from gmd_gdp.solvers.program import resting_value, sole_objective
+from gmd_gdp.solvers.restoration import Limits, restored
 
 Array = NDArray[np.float64]
 Index = NDArray[np.int64]
@@ -122,12 +123,8 @@ class CompiledNlp:
 
         The rows at the places `without` need not be enforced, but their headroom is reported.
         """
-        held = np.array([v.value if v.fixed else math.nan for v in self.variables], dtype=float)
-        lower, upper = np.where(np.isnan(held), self._bounds, held)
+        (lower, upper, floor, ceiling), p, active = self._read()
         x = np.clip(self.current_values() if x is None else x, lower, upper)
-        p = np.array([parameter() for parameter in self._parameters], dtype=float)
-        floor, ceiling = self._row_limits()
-        active = np.array([constraint.active for constraint in self.constraints], dtype=bool)
         movable = self._movable_rows(lower < upper)
         headroom = self._headroom(x, p, floor, ceiling)
         broken = (headroom[active & ~movable] < -_FIXED_ROW_TOLERANCE).any()
@@ -163,6 +160,26 @@ class CompiledNlp:
             stats["iter_count"],
             np.where(active, self._headroom(x, p, floor, ceiling), np.inf),
         )
+
+    def restore(self, x: Array, held: Index) -> Array | None:
+        """A feasible point near `x`, if one is quickly found, with the variables `held` unmoved."""
+        (lower, upper, floor, ceiling), p, active = self._read()
+        lower[held] = upper[held] = np.clip(x, lower, upper)[held]
+        floor, ceiling = np.where(active, floor, -np.inf), np.where(active, ceiling, np.inf)
+        return restored(
+            x,
+            Limits(lower, upper, floor, ceiling),
+            lambda x: self._nlp.evaluate(x=x, p=p)["g"],
+            lambda x: self._nlp.jacobian(x, p),
+        )
+
+    def _read(self) -> tuple[Limits, Array, Any]:
+        """The model as it stands: its limits, its parameters, and which rows are active."""
+        fixed = np.array([v.value if v.fixed else math.nan for v in self.variables], dtype=float)
+        lower, upper = np.where(np.isnan(fixed), self._bounds, fixed)
+        p = np.array([parameter() for parameter in self._parameters], dtype=float)
+        active = np.array([constraint.active for constraint in self.constraints], dtype=bool)
+        return Limits(lower, upper, *self._row_limits()), p, active
 
     def _solver(self, needed: Any, options: IpoptOptions) -> tuple[Index, Any]:
         """Ipopt with these options, on at least the rows that are needed."""

@@ -1,0 +1,87 @@
+"""Single outages under one field, each with its GIC solved again and the generators redispatched."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gmd_gdp.exact.stress import StressSolver
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.results.outages import Outage, Status
+from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
+from gmd_gdp.storm.support import Field
+
+
+def losable(grid: Grid, topology: Topology) -> list[Switch]:
+    """Each closed branch, a three-winding unit as one, and each running generator."""
+    branches = [Switch("branch", b.id) for b in grid.live_branches if b.part_of is None]
+    units = [Switch("generator", unit.id) for unit in grid.sources]
+    return [switch for switch in (*branches, *units) if switch not in topology.actions]
+
+
+def unserved_mw(point: OperatingPoint) -> float:
+    return float(np.maximum(point.shed_mw, 0).sum())
+
+
+class OutagesOf:
+    """One topology under one field. Every outage starts from the optimum before it."""
+
+    def __init__(
+        self,
+        solver: StressSolver,
+        topology: Topology,
+        field: Field,
+        start: OperatingPoint | None = None,
+        deadline: float | None = None,
+    ) -> None:
+        self._solver, self._topology, self._field = solver, topology, field
+        self.before: AcSolution = solver.solve(topology, field, start, deadline)
+        self._known: dict[Switch, Outage] = {}
+
+    @cached_property
+    def _centre(self) -> Array | None:
+        point = self.before.point
+        return None if point is None else self._solver.centred(self._topology, self._field, point)
+
+    def solved(self, lost: Switch, deadline: float | None = None) -> Outage:
+        if lost in self._known:
+            return self._known[lost]
+        ac = self._solver.solve(self._without(lost), self._field, self.before.point, deadline)
+        if ac.point is None:
+            return _row(lost, "failed", None)._replace(message=ac.message)
+        self._known[lost] = _row(lost, "solved", ac.point)._replace(
+            cost=ac.cost, shed_mvar=float(np.abs(ac.point.shed_mvar).sum()), message=ac.message
+        )
+        return self._known[lost]
+
+    def screened(self, lost: Switch, deadline: float | None = None) -> Outage:
+        """It is solved after all, unless a power flow shows that it needs no more shedding."""
+        if lost in self._known or self._centre is None:
+            return self.solved(lost, deadline)
+        point = self._solver.restored(self._without(lost), self._field, self._centre)
+        return self.solved(lost, deadline) if point is None else _row(lost, "screened", point)
+
+    def _without(self, lost: Switch) -> Topology:
+        return Topology(self._topology.actions | {lost})
+
+
+def beside(planned: OutagesOf, intact: OutagesOf, lost: Switch, *, screen: bool, deadline: float | None = None) -> Outage:
+    """The outage with the plan and without. Where the first needs a solve, so does the second."""
+    row = other = (planned.screened if screen else planned.solved)(lost, deadline)
+    if intact is not planned:
+        other = (intact.screened if row.status == "screened" else intact.solved)(lost, deadline)
+    return row._replace(intact_shed_mw=other.shed_mw, intact_status=other.status)
+
+
+def _row(lost: Switch, status: Status, point: OperatingPoint | None) -> Outage:
+    assert lost.kind != "blocker"
+    if point is None:
+        return Outage(lost.kind, lost.id, status)
+    return Outage(
+        lost.kind,
+        lost.id,
+        status,
+        shed_mw=unserved_mw(point),
+        surplus_mw=float(np.maximum(-point.shed_mw, 0).sum()),
+        dark_buses=int((point.vm == 0).sum()),
+    )
