@@ -1,19 +1,21 @@
-# Ipopt from conda-forge, and every other dependency of pyproject.toml. See docs/solvers.md.
+# CasADi and Ipopt from conda-forge, and every other dependency of pyproject.toml. See docs/solvers.md.
 name: gmd-gdp
 channels:
   - conda-forge
   - nodefaults
 dependencies:
   - python>=3.11,<3.14
-  - cyipopt>=1.6
+  - casadi>=3.7
   - numpy>=2.0
   - pip
   - pip:
       - clarabel>=0.11
+      - cloudpickle>=3.0
       - click>=8.2
       - dask[distributed]>=2025.1
       - gurobipy>=12
       - highspy>=1.11
+      - jinja2>=3.1
       - matplotlib>=3.9
       - networkx>=3.3
       - numba>=0.61

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from gmd_gdp.assess.outages import outages as outages
     from gmd_gdp.assess.replay import replay as replay
     from gmd_gdp.assess.screen import screen as screen
     from gmd_gdp.assess.stress import stress as stress
@@ -45,6 +46,7 @@ _HOMES = {
     "load": "io.load",
     "load_plan": "results.file",
     "load_record": "storm.record",
+    "outages": "assess.outages",
     "performance": "study.performance",
     "plan_from_model": "drivers.outside",
     "plot": "report.plots.draw",

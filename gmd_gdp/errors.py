@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver is missing, is not licensed for the model, or failed."""
+
+
+def reason_of(error: BaseException) -> str:
+    """One line for a table. Our own messages stand alone; anyone else's needs its type."""
+    text = " ".join(str(error).split())
+    if isinstance(error, InputError | SolverError):
+        return text
+    return f"{type(error).__name__}: {text}".removesuffix(": ")

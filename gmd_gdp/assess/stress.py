@@ -31,6 +31,22 @@ def stress(
     in $/h per p.u., and `free_shunts` default to the plan's. The solution is a local one, and its
     `allowance_mvar` holds the loss.
     """
+    topology, options = operating_terms(
+        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts
+    )
+    solution = StressSolver(grid, options).solve(topology, checked_field(field))
+    return dataclasses.replace(solution, caveats=caveats(grid, options.free_shunts))
+
+
+def operating_terms(
+    grid: Grid,
+    plan: Plan | None,
+    open_branches: Iterable[int | str],
+    blocked_substations: Iterable[int],
+    shed_cost: float | None,
+    free_shunts: bool | None,
+) -> tuple[Topology, Options]:
+    """The switches and prices of the plan, with those that the user gives besides."""
     if not isinstance(grid, Grid):
         raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
     topology, options = Topology(), Options()
@@ -47,6 +63,4 @@ def stress(
     if free_shunts is not None:
         options = dataclasses.replace(options, free_shunts=free_shunts)
     named = checked_topology(grid, open_branches, blocked_substations)
-    topology = Topology(topology.actions | named.actions)
-    solution = StressSolver(grid, options).solve(topology, checked_field(field))
-    return dataclasses.replace(solution, caveats=caveats(grid, options.free_shunts))
+    return Topology(topology.actions | named.actions), options

@@ -24,6 +24,7 @@ _HOMES = {
     "export": "export",
     "gic": "fields",
     "stress": "fields",
+    "outages": "outages",
     "screen": "fields",
     "field": "records",
     "replay": "records",

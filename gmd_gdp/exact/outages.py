@@ -1,4 +1,4 @@
-"""Single outages under one field, each with its GIC solved again and the generators redispatched."""
+"""Single outages under one field, each with its GIC solved again and a new dispatch."""
 
 from functools import cached_property
 
@@ -7,9 +7,11 @@ import numpy as np
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.results.outages import Outage, Status
+from gmd_gdp.results.outages import Outage, Status, unanswered
 from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
 from gmd_gdp.storm.support import Field
+
+SCREENED_ABOVE_BUSES = 500
 
 
 def losable(grid: Grid, topology: Topology) -> list[Switch]:
@@ -48,7 +50,7 @@ class OutagesOf:
             return self._known[lost]
         ac = self._solver.solve(self._without(lost), self._field, self.before.point, deadline)
         if ac.point is None:
-            return _row(lost, "failed", None)._replace(message=ac.message)
+            return unanswered(lost, "failed", ac.message)
         self._known[lost] = _row(lost, "solved", ac.point)._replace(
             cost=ac.cost, shed_mvar=float(np.abs(ac.point.shed_mvar).sum()), message=ac.message
         )
@@ -65,7 +67,14 @@ class OutagesOf:
         return Topology(self._topology.actions | {lost})
 
 
-def beside(planned: OutagesOf, intact: OutagesOf, lost: Switch, *, screen: bool, deadline: float | None = None) -> Outage:
+def beside(
+    planned: OutagesOf,
+    intact: OutagesOf,
+    lost: Switch,
+    *,
+    screen: bool,
+    deadline: float | None = None,
+) -> Outage:
     """The outage with the plan and without. Where the first needs a solve, so does the second."""
     row = other = (planned.screened if screen else planned.solved)(lost, deadline)
     if intact is not planned:
@@ -73,14 +82,8 @@ def beside(planned: OutagesOf, intact: OutagesOf, lost: Switch, *, screen: bool,
     return row._replace(intact_shed_mw=other.shed_mw, intact_status=other.status)
 
 
-def _row(lost: Switch, status: Status, point: OperatingPoint | None) -> Outage:
-    assert lost.kind != "blocker"
-    if point is None:
-        return Outage(lost.kind, lost.id, status)
-    return Outage(
-        lost.kind,
-        lost.id,
-        status,
+def _row(lost: Switch, status: Status, point: OperatingPoint) -> Outage:
+    return unanswered(lost, status)._replace(
         shed_mw=unserved_mw(point),
         surplus_mw=float(np.maximum(-point.shed_mw, 0).sum()),
         dark_buses=int((point.vm == 0).sum()),

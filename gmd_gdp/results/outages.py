@@ -1,8 +1,15 @@
 """What follows the loss of one branch or generator."""
 
 import math
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import switches_labelled
+from gmd_gdp.grid.topology import Switch
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Status = Literal["solved", "screened", "failed", "unchecked"]
 """A "screened" outage has a verified power flow that sheds no more than before it, but for the load
@@ -35,6 +42,11 @@ class Outage(NamedTuple):
         return self.shed_mw - self.intact_shed_mw
 
 
+def unanswered(lost: Switch, status: Status, message: str = "") -> Outage:
+    assert lost.kind != "blocker"
+    return Outage(lost.kind, lost.id, status, message=message)
+
+
 def worst_first(outages: Iterable[Outage]) -> list[Outage]:
     """An outage with no answer may be the worst of all, so those lead."""
 
@@ -43,3 +55,18 @@ def worst_first(outages: Iterable[Outage]) -> list[Outage]:
         return -shed, -(outage.cost or 0.0), outage.kind, outage.id
 
     return sorted(outages, key=rank)
+
+
+def outage_frame(grid: Grid, outages: Sequence[Outage]) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(outages, columns=list(Outage._fields))
+    figures = "cost", "shed_mw", "intact_shed_mw", "surplus_mw", "shed_mvar"
+    frame = frame.astype({**dict.fromkeys(figures, float), "dark_buses": "Int64"})
+    frame.insert(6, "added_mw", frame["shed_mw"] - frame["intact_shed_mw"])
+    return switches_labelled(frame, grid, frame["kind"])
+
+
+def outages_of(frame: "pd.DataFrame") -> list[Outage]:
+    own = frame[list(Outage._fields)]
+    return [Outage(*row) for row in own.astype(object).where(own.notna(), None).to_numpy()]

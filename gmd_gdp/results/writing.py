@@ -32,6 +32,21 @@ def stress_to_dict(
     return document("stress", answer, grid, {"field": field}, options)
 
 
+def outages_to_dict(
+    grid: Grid,
+    field: Sequence[float],
+    topology: Topology,
+    options: Mapping[str, Any],
+    table: "pd.DataFrame",
+) -> Document:
+    answer = {**actions_to_dict(topology), "before": table.attrs["before"], "outages": _rows(table)}
+    return document("outages", answer, grid, {"field": field}, options)
+
+
+def _rows(table: "pd.DataFrame") -> list[Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
 def field_to_dict(record: "Record", storm: Storm | None) -> Document:
     cover = None
     if storm is not None:
@@ -56,8 +71,7 @@ def table_to_dict(
     command: str, table: "pd.DataFrame", grid: Grid, storm: Storm | None, options: Mapping[str, Any]
 ) -> Document:
     """The file of `compare` or `screen`: the table's rows, after its `attrs`."""
-    rows = table.astype(object).where(table.notna(), None).to_dict("records")
-    answer = {str(name): value for name, value in table.attrs.items()} | {"rows": rows}
+    answer = {str(name): value for name, value in table.attrs.items()} | {"rows": _rows(table)}
     return document(command, answer, grid, storm_to_dict(storm) if storm else {}, options)
 
 

@@ -67,5 +67,7 @@ def _least_step(jacobian: sparse.csr_array, reach: Array) -> Callable[[Array], A
     scaled = jacobian @ sparse.diags_array(reach)
     normal = (scaled @ scaled.T).tocsc()
     normal.setdiag(normal.diagonal() * (1 + _RIDGE) + _RIDGE)
-    factor = splu(normal, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options={"SymmetricMode": True})
+    factor = splu(
+        normal, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options={"SymmetricMode": True}
+    )
     return lambda change: np.asarray(reach * (scaled.T @ factor.solve(change)))

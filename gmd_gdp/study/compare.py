@@ -14,7 +14,7 @@ from gmd_gdp.drivers.solve import (
     search_applies,
     solve,
 )
-from gmd_gdp.errors import InputError
+from gmd_gdp.errors import InputError, reason_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.formulation import formulations as installed_formulations
 from gmd_gdp.model.formulation import require_formulation
@@ -23,7 +23,6 @@ from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.options import CHOICES, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.study.failure import reason_of
 from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds, root_of
 
 if TYPE_CHECKING:

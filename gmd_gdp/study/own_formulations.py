@@ -17,9 +17,8 @@ import cloudpickle
 from pyomo.core import TransformationFactory
 from pyomo.opt import SolverFactory
 
-from gmd_gdp.errors import InputError
+from gmd_gdp.errors import InputError, reason_of
 from gmd_gdp.model.formulation import GROUP, PREFIX, register_formulations
-from gmd_gdp.study.failure import reason_of
 
 _FACTORIES = {"TransformationFactory": TransformationFactory, "SolverFactory": SolverFactory}
 

@@ -3,11 +3,10 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
-from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING
 
-from gmd_gdp.errors import InputError
+from gmd_gdp.cluster.tasks import require_one_cluster
 from gmd_gdp.grid.names import branch_names, generator_names
 from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.physics.caveats import caveats
@@ -53,7 +52,7 @@ def sweep(
     instance; `done` counts stored and failed ones too. Returns one row for each instance, as in
     `results.csv`. A failure is a row with its `reason`, and Ctrl-C returns the table so far.
     """
-    _require_one_cluster(jobs, scheduler)
+    require_one_cluster(jobs, scheduler)
     instances = read_study(study_path)
     store = Store(out)
     tally = _Tally(instances, store, on_progress)
@@ -68,16 +67,6 @@ def sweep(
     table.attrs["caveats"] = list(dict.fromkeys(said))
     write_csv(table, store.table_path)
     return table
-
-
-def _require_one_cluster(jobs: int | None, scheduler: object) -> None:
-    if jobs is not None and scheduler is not None:
-        raise InputError("A cluster has its own workers. Give jobs or scheduler, not both.")
-    if jobs is not None and not (isinstance(jobs, Integral) and jobs > 0):
-        raise InputError(f"jobs is {jobs!r}. Give a whole number above 0.")
-    address = getattr(scheduler, "scheduler_address", scheduler)
-    if scheduler is not None and not (isinstance(address, str) and address.strip()):
-        raise InputError(f"scheduler is {scheduler!r}. Give an address, as tcp://127.0.0.1:8786.")
 
 
 class _Tally:

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.triangle import with_triangle_chosen
+from gmd_gdp.errors import reason_of
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.root import root_bound
 from gmd_gdp.results.plan import Plan, relative_gap
-from gmd_gdp.study.failure import reason_of
 
 Row = dict[str, Any]
 

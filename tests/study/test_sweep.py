@@ -151,7 +151,9 @@ def test_a_formulation_of_the_callers_own_is_compared_on_the_workers(
     for column in "root_bound", "root_gap", "variables", "constraints":
         assert table[column][0] == pytest.approx(alone[column][0], rel=1e-4)
     assert table.root_bound[1] - table.root_bound[0] == pytest.approx(50_000, rel=1e-3)
-    assert table.disagrees.all() and (table.nodes > 0).all() and again.equals(table)
+    assert (
+        list(table.disagrees) == [False, True] and (table.nodes > 0).all() and again.equals(table)
+    )
 
 
 def test_mitigate_is_repeated_for_each_seed(cluster, tmp_path, monkeypatch):
@@ -226,7 +228,7 @@ def test_an_instance_that_crashes_its_worker_stops_no_other(tmp_path):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("gmd_gdp.study.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("gmd_gdp.cluster.tasks._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -43,7 +43,7 @@ def local_cluster(workers: int) -> Iterator[str]:
 
 
 def _keep(workers: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides when a study ends
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller decides when the work ends
     import dask
     from distributed import LocalCluster
 

@@ -1,0 +1,126 @@
+"""Every single outage under a plan and a field, beside the same outage of the intact grid."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from gmd_gdp.assess.stress import operating_terms
+from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster, run_tasks, shared
+from gmd_gdp.errors import InputError
+from gmd_gdp.exact.outages import SCREENED_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
+from gmd_gdp.exact.stress import StressSolver
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.grid.validation import require_gic_data
+from gmd_gdp.physics.caveats import caveats
+from gmd_gdp.physics.gic import checked_field
+from gmd_gdp.results.options import Options
+from gmd_gdp.results.outages import Outage, outage_frame, unanswered, worst_first
+from gmd_gdp.results.plan import Plan
+from gmd_gdp.storm.support import Field
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OUTAGES_IN_A_TASK = 8
+
+
+def outages(
+    grid: Grid,
+    plan: Plan | None = None,
+    field: Sequence[float] = (0, 0),
+    *,
+    open_branches: Iterable[int | str] = (),
+    blocked_substations: Iterable[int] = (),
+    shed_cost: float | None = None,
+    free_shunts: bool | None = None,
+    screen: bool | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> "pd.DataFrame":
+    """Lose each closed branch and each running generator in turn, and redispatch as `stress` does.
+
+    Returns a row for each, the worst first. The switches that are named count as part of the plan.
+    With `screen`, an outage is solved only if no quick power flow shows that it sheds nothing more.
+    Large grids are screened by default, and use every core; small ones use this process.
+    `on_progress(done, total)` is called as rows come in. Ctrl-C leaves the rest "unchecked".
+    """
+    topology, options = operating_terms(
+        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts
+    )
+    require_one_cluster(jobs, scheduler)
+    if screen not in (None, True, False):
+        raise InputError(f"screen is {screen!r}. Give True, False or None.")
+    if any(field := checked_field(field)):
+        require_gic_data(grid)
+    is_large = len(grid.live_buses) > SCREENED_ABOVE_BUSES
+    job = _Job(grid, options, topology, field, is_large if screen is None else bool(screen))
+    lost = losable(grid, topology)
+    rows, before = {switch: unanswered(switch, "unchecked") for switch in lost}, {}
+    done = 0
+
+    def report(task: Sequence[Switch], outcome: _Answer | str) -> None:
+        nonlocal done
+        if isinstance(outcome, str):
+            outcome = _Answer([unanswered(switch, "failed", outcome) for switch in task], {})
+        rows.update(zip(task, outcome.rows, strict=True))
+        before.update(outcome.before)
+        done += len(task)
+        if on_progress:
+            on_progress(done, len(lost))
+
+    with suppress(KeyboardInterrupt):
+        report([], _Answer([], {}))
+        if scheduler is None and (jobs := jobs or (cores() if is_large else 1)) == 1:
+            for switch in lost:
+                report([switch], _work(job, [switch]))
+        elif lost:
+            size = _OUTAGES_IN_A_TASK
+            tasks = [lost[first : first + size] for first in range(0, len(lost), size)]
+            with connected(min(jobs or 1, len(tasks)), scheduler) as client:
+                sent = shared(client, job)
+                run_tasks(client, tasks, lambda task: (_work, sent, task), report)
+    table = outage_frame(grid, worst_first(rows.values()))
+    table.attrs |= {"before": before, "caveats": list(caveats(grid, options.free_shunts))}
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    grid: Grid
+    options: Options
+    topology: Topology
+    field: Field
+    screen: bool
+
+
+class _Answer(NamedTuple):
+    rows: list[Outage]
+    before: dict[str, float | None]
+    """The cost and the shedding with no outage."""
+
+
+_ONE_AT_A_TIME = threading.Lock()
+_prepared: WeakKeyDictionary[_Job, tuple[OutagesOf, OutagesOf]] = WeakKeyDictionary()
+"""A worker compiles once for a job, and forgets the model with the job."""
+
+
+def _work(job: _Job, lost: Sequence[Switch]) -> _Answer:
+    with _ONE_AT_A_TIME:
+        if job not in _prepared:
+            solver = StressSolver(job.grid, job.options)
+            planned = intact = OutagesOf(solver, Topology(), job.field)
+            if job.topology.actions:
+                planned = OutagesOf(solver, job.topology, job.field)
+            _prepared[job] = planned, intact
+        planned, intact = _prepared[job]
+        rows = [beside(planned, intact, switch, screen=job.screen) for switch in lost]
+    before = {}
+    for prefix, ac in ("", planned.before), ("intact_", intact.before):
+        before[f"{prefix}cost"] = ac.cost
+        before[f"{prefix}shed_mw"] = None if ac.point is None else unserved_mw(ac.point)
+    return _Answer(rows, before)

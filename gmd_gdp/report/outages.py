@@ -1,0 +1,124 @@
+"""The report of `outages`, and the table of outages that a plan's report shares."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.names import branch_names, generator_names
+from gmd_gdp.grid.topology import Topology
+from gmd_gdp.report.blocks import (
+    CAVEATS,
+    KEPT_ROWS,
+    Column,
+    Facts,
+    Notes,
+    Report,
+    Table,
+    counted,
+    field_text,
+    id_column,
+    money,
+)
+from gmd_gdp.report.case import switched
+from gmd_gdp.results.outages import Outage, Status, outages_of, worst_first
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_VISIBLE_MW = 0.5
+"""A screened row may overstate its shedding by half of this."""
+_STATUS: dict[Status, str] = {
+    "solved": "solved",
+    "screened": "screened",
+    "failed": "NOT SOLVED",
+    "unchecked": "NOT CHECKED",
+}
+
+
+def outages_report(
+    grid: Grid, field: Sequence[float], topology: Topology, table: "pd.DataFrame"
+) -> Report:
+    rows, before, has_plan = outages_of(table), table.attrs["before"], bool(topology.actions)
+    counts = Counter(row.status for row in rows)
+    tally = ", ".join(f"{counts[key]:,} {word}" for key, word in _STATUS.items() if counts[key])
+    answered = [row for row in rows if row.shed_mw is not None]
+    worst = None
+    if answered:
+        worst = f"losing {outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
+        worst = (
+            worst if (answered[0].shed_mw or 0) >= 0.05 else "no outage with an answer sheds load"
+        )
+    added = worst_added(grid, rows) if has_plan else None
+    facts = {
+        "Switched": switched(topology),
+        "No outage": _before_text(before.get("cost"), before.get("shed_mw")) if before else None,
+        "Outages": tally or "there is nothing to lose",
+        "Worst": worst,
+        "Worst added": added,
+    }
+    said = [row for row in rows if row.message]
+    notes = [f"Without {outage_name(grid, row)}: {row.message}" for row in said[:KEPT_ROWS]]
+    if len(said) > KEPT_ROWS:
+        notes.append(f"--csv and --out hold such notes for {len(said) - KEPT_ROWS:,} more.")
+    blocks = (
+        Facts(f"Single outages of {grid.name} under {field_text(field)}", facts),
+        outage_table(grid, rows, has_plan),
+        Notes("Notes", notes),
+        Notes(CAVEATS, table.attrs["caveats"]),
+    )
+    summary = f"{counted(len(rows), 'outage')} ({tally})", worst, added and f"worst added: {added}"
+    return Report("; ".join(filter(None, summary)), blocks)
+
+
+def _before_text(cost: float | None, shed_mw: float | None) -> str:
+    if cost is None:
+        return "no AC operating point was found"
+    return f"{money(cost)}, with {shed_mw:,.1f} MW not served"
+
+
+def outage_name(grid: Grid, outage: Outage) -> str:
+    return f"{outage.kind} {outage.id} ({_labels(grid, [outage])[0]})"
+
+
+def _labels(grid: Grid, outages: Sequence[Outage]) -> list[str]:
+    names = {
+        kind: iter(name(grid, [outage.id for outage in outages if outage.kind == kind]))
+        for kind, name in (("branch", branch_names), ("generator", generator_names))
+    }
+    return [next(names[outage.kind]) for outage in outages]
+
+
+def worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
+    """The outage that the plan makes worse by the most, in words."""
+    known = [outage for outage in outages if outage.added_mw is not None]
+    worst = max(known, key=lambda outage: outage.added_mw or 0.0, default=None)
+    unknown = f"; no answer for {counted(len(outages) - len(known), 'outage')}"
+    text = f"none of {counted(len(known), 'outage')} sheds more than in the intact grid"
+    if worst and (worst.added_mw or 0.0) >= _VISIBLE_MW:
+        text = (
+            f"losing {outage_name(grid, worst)} sheds {worst.shed_mw:,.1f} MW, "
+            f"against {worst.intact_shed_mw:,.1f} MW in the intact grid"
+        )
+    return text + unknown * (len(known) < len(outages))
+
+
+def outage_table(grid: Grid, outages: Sequence[Outage], has_plan: bool = True) -> Table:
+    ranked = worst_first(outages)
+    columns = [Column("lost"), id_column(), Column("at"), Column("status")]
+    columns += [Column("shed", "MW", ",.1f"), Column("intact", "MW", ",.1f")]
+    columns += [Column("surplus", "MW", ",.1f"), Column("shed", "Mvar", ",.1f")]
+    columns += [Column("cost", "$/h", ",.0f"), Column("dark", "buses", ",d")]
+    rows = [
+        (
+            *(row.kind, row.id, label, _STATUS[row.status], row.shed_mw),
+            row.intact_shed_mw if has_plan else None,
+            *(row.surplus_mw, row.shed_mvar, row.cost, row.dark_buses or None),
+        )
+        for row, label in zip(ranked, _labels(grid, ranked), strict=True)
+    ]
+    footnote = "Screened: a verified power flow sheds this much, but no optimum was sought."
+    is_screened = any(row.status == "screened" for row in ranked)
+    place = {row[:2]: rank for rank, row in enumerate(rows)}
+    table = Table("Outages, worst first", columns, rows, footnote * is_screened)
+    return table.cut(lambda row: -place[row[0], row[1]], "that are worst").without_blank_columns()
