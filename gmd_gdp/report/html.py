@@ -60,10 +60,8 @@ def _part(part: Block | Gallery) -> str:
         case str():
             return _tag("p", part)
         case Facts():
-            facts = ((name, text) for name, text in part.facts.items() if text is not None)
-            body = (
-                f"<dl>{''.join(_tag('dt', name) + _tag('dd', text) for name, text in facts)}</dl>"
-            )
+            facts = (_fact(name, text) for name, text in part.facts.items() if text is not None)
+            body = f"<dl>{''.join(facts)}</dl>"
         case Notes():
             body = f"<ul>{''.join(_tag('li', note) for note in part.notes)}</ul>"
         case Table():
@@ -71,6 +69,10 @@ def _part(part: Block | Gallery) -> str:
         case Gallery():
             body = f'<div class="gallery">{"".join(map(_picture, part.pictures))}</div>'
     return _tag("h2", part.title) + body
+
+
+def _fact(name: str, text: str) -> str:
+    return _tag("dt", name) + f"<dd{' class=warning' * (name == 'Warning')}>{_text(text)}</dd>"
 
 
 def _picture(picture: Picture) -> str:
