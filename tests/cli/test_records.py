@@ -58,3 +58,14 @@ def test_a_fault_is_told_even_when_quiet_and_the_record_is_never_overwritten(cli
     assert "5,000 nT in the north component at 2001-03-04 00:20" in cli(f"{command} day.csv -q").err
     assert cli(f"{command} 'd*.csv' --csv day.csv").code == 2
     assert Path("day.csv").read_text() == day
+
+
+def test_a_plan_names_its_record_and_limit_and_its_replay_confirms_it(cli):
+    record = "--record synthetic --from 44000 --to 52000 --thermal-model B --oil 70"
+    few = "--switchable-branches 8,28,29 --switchable-generators none --gap 0.01"
+    assert cli(f"mitigate epri21 {record} {few} --max-hot-spot 190 --out plan.json").code == 0
+    hottest = cli(f"replay epri21 {record} --plan plan.json -q").out.split(" (")[0]
+    shown = cli("show plan.json").words
+    assert f"{hottest.replace(':', '')}, for a limit of 190 °C (model B, oil at 70 °C)" in shown
+    assert "Record the synthetic record (made up)" in shown
+    assert "need a record" in cli("mitigate epri21 --radius 5 --max-hot-spot 190").err
