@@ -31,7 +31,11 @@ _HOMES = {
     "check": "cases",
     "convert": "cases",
 }
-_FLAGS_BY_OTHER_NAMES = {"accelerate": "--plain-ccg", "solver_options": "--solver-option"}
+_FLAGS_BY_OTHER_NAMES = {
+    "secure_mw": "--secure",
+    "accelerate": "--plain-ccg",
+    "solver_options": "--solver-option",
+}
 # A keyword of the library: words joined by underscores, outside any path or quotation,
 # or one word that the message is about.
 _KEYWORD = re.compile(

@@ -29,7 +29,7 @@ Start = Annotated[str | None, About("Effort", "FILE.json", "Continue from a save
 _TABLES = ("actions", "islands", "buses", "generators", "worst_case")
 _OWN_TABLES = {
     "solve": ("ac_buses", "ac_generators", "ac_branches"),
-    "mitigate": ("branches", "stress"),
+    "mitigate": ("branches", "stress", "outages"),
 }
 _FIELD_TABLES = {"solve": ("fields", "stress"), "mitigate": ("fields", "intact_stress")}
 _FREE_SECONDS = 1.5
@@ -85,6 +85,10 @@ def mitigate(
     ] = None,
     thermal: Thermal,
     terms: Terms,
+    secure: Annotated[
+        float | None,
+        About("Outages", "MW", "No branch outage may shed this much more than in the intact grid."),
+    ] = None,
     start: Start = None,
     formulation: Formulation = Options.formulation,
     order: Annotated[
@@ -105,6 +109,7 @@ def mitigate(
     Examples:
       gmd-gdp mitigate epri21 --recourse ac --radius 15 --mean 5 4 --time-limit 45
       gmd-gdp mitigate epri21 --radius 15 --max-switches 3 --order --out plan.json
+      gmd-gdp mitigate epri21 --recourse ac --radius 10 --secure 100
       gmd-gdp mitigate grid.raw --gic grid.gic --radius 8 --max-blockers 2
       gmd-gdp mitigate epri21 --recourse ac --record synthetic --max-hot-spot 200
     """
@@ -114,8 +119,8 @@ def mitigate(
     ):
         raise InputError("The options under Record and Heat need a record. Give --record FILE.")
     job = _Job("mitigate", case, reading, start, voice, record or (), recording)
-    heat = thermal._asdict() | {"max_hot_spot": max_hot_spot}
-    return job.run(storm, options, files, plot, html, order=order or html is not None, **heat)
+    rules = thermal._asdict() | {"max_hot_spot": max_hot_spot, "secure_mw": secure}
+    return job.run(storm, options, files, plot, html, order=order or html is not None, **rules)
 
 
 def show(

@@ -8,8 +8,10 @@ import numpy as np
 
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.exact.ac_recourse import FieldSolver
+from gmd_gdp.exact.outages import SCREENED_ABOVE_BUSES, OutagesOf, beside, losable
 from gmd_gdp.exact.recourse import Pricing, pricing_of
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.results.outages import Outage, worst_first
 from gmd_gdp.results.plan import Plan, StressRow
 from gmd_gdp.results.point import AcSolution, FieldCost
 from gmd_gdp.storm.sampled import CALM
@@ -25,6 +27,7 @@ class Briefing:
         self.run = run
         self.pricing: Pricing | None = None
         """The run's own, if it has one."""
+        self._outages: tuple[Outage, ...] = ()
         self._stress: list[StressRow] = []
         self._intact_stress: list[StressRow] = []
         self._intact_fields: tuple[FieldCost, ...] = ()
@@ -35,12 +38,13 @@ class Briefing:
         return own if isinstance(own, FieldSolver) else FieldSolver(self.run.problem)
 
     def plan(self, **more: Any) -> Plan:
-        return self.run.plan(
+        plan = self.run.plan(
             stress=tuple(self._stress),
             intact_stress=tuple(self._intact_stress),
             intact_fields=self._intact_fields,
             **more,
         )
+        return replace(plan, outages=self._outages or plan.outages)
 
     def recover(self) -> None:
         """Price a relaxed plan under exact AC physics."""
@@ -97,6 +101,23 @@ class Briefing:
             elif intact.cost is not None:
                 run.intact_cost, self._intact_fields = intact.cost, intact.fields
             self._intact_fields = tuple(row._replace(ac=None) for row in self._intact_fields)
+
+    def outages(self) -> None:
+        """Every single outage in calm weather, unless the grid is large or the time is short."""
+        run, grid = self.run, self.run.problem.grid
+        assert run.best is not None
+        topology = run.best.topology
+        if not topology.actions or len(grid.live_buses) > SCREENED_ABOVE_BUSES or run.is_late():
+            return
+        rows = {row[:2]: row for row in run.facts(topology).get("outages", ())}
+        planned, intact = (OutagesOf(self._fields.stress, t, CALM) for t in (topology, Topology()))
+        for lost in losable(grid, topology):
+            run.report()
+            if run.is_late():
+                return
+            if lost not in rows:
+                rows[lost] = beside(planned, intact, lost, screen=False)
+        self._outages = tuple(worst_first(rows.values()))
 
     def _warn_of_allowance(self) -> None:
         run, best = self.run, self.run.best

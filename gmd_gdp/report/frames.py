@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from gmd_gdp.grid.names import labelled, switches_labelled
 from gmd_gdp.report.effects import Action, describe, new_islands, switches_in_order
+from gmd_gdp.results.outages import outage_frame
 from gmd_gdp.results.plan import Plan, StressRow
 from gmd_gdp.results.point import AcSolution, FieldCost
 from gmd_gdp.storm.worst_case import Scenario
@@ -39,5 +40,6 @@ def plan_frames(plan: Plan) -> dict[str, "pd.DataFrame"]:
         "branches": ac.branches,
         "fields": pd.DataFrame([row[:4] for row in plan.fields], columns=FieldCost._fields[:4]),
         "intact_stress": pd.DataFrame(plan.intact_stress, columns=list(StressRow._fields)),
+        "outages": outage_frame(plan.grid, plan.outages),
         "stress": pd.DataFrame(plan.stress, columns=list(StressRow._fields)),
     }

@@ -22,6 +22,7 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import switched
 from gmd_gdp.results.outages import Outage, Status, outages_of, worst_first
+from gmd_gdp.results.plan import Plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +64,7 @@ def outages_report(
         notes.append(f"--csv and --out hold such notes for {len(said) - KEPT_ROWS:,} more.")
     blocks = (
         Facts(f"Single outages of {grid.name} under {field_text(field)}", facts),
-        outage_table(grid, rows, has_plan),
+        _table("Outages, worst first", grid, rows, has_plan=has_plan),
         Notes("Notes", notes),
         Notes(CAVEATS, table.attrs["caveats"]),
     )
@@ -103,7 +104,24 @@ def worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
     return text + unknown * (len(known) < len(outages))
 
 
-def outage_table(grid: Grid, outages: Sequence[Outage], has_plan: bool = True) -> Table:
+def outage_fact(plan: Plan) -> str | None:
+    if not plan.topology.actions:
+        return None
+    if not plan.outages:
+        return "not checked; see gmd-gdp outages --plan"
+    text = f"in calm weather, {worst_added(plan.grid, plan.outages)}"
+    if plan.secure_mw is None:
+        return text
+    return f"no branch outage adds more than {plan.secure_mw:g} MW; {text}"
+
+
+def plan_outage_table(plan: Plan) -> Table:
+    """The outages that the plan makes worse, or that have no answer."""
+    worse = [row for row in plan.outages if row.added_mw is None or row.added_mw >= _VISIBLE_MW]
+    return _table("Outages that the plan makes worse", plan.grid, worse, has_plan=True)
+
+
+def _table(title: str, grid: Grid, outages: Sequence[Outage], *, has_plan: bool) -> Table:
     ranked = worst_first(outages)
     columns = [Column("lost"), id_column(), Column("at"), Column("status")]
     columns += [Column("shed", "MW", ",.1f"), Column("intact", "MW", ",.1f")]
@@ -120,5 +138,5 @@ def outage_table(grid: Grid, outages: Sequence[Outage], has_plan: bool = True) -
     footnote = "Screened: a verified power flow sheds this much, but no optimum was sought."
     is_screened = any(row.status == "screened" for row in ranked)
     place = {row[:2]: rank for rank, row in enumerate(rows)}
-    table = Table("Outages, worst first", columns, rows, footnote * is_screened)
+    table = Table(title, columns, rows, footnote * is_screened)
     return table.cut(lambda row: -place[row[0], row[1]], "that are worst").without_blank_columns()

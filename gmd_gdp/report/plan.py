@@ -23,6 +23,7 @@ from gmd_gdp.report.operation import (
     point_facts,
     shed_text,
 )
+from gmd_gdp.report.outages import outage_fact, plan_outage_table
 from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.plan import Plan
 
@@ -52,7 +53,8 @@ def plan_report(plan: Plan) -> Report:
         blocks.append(device_table(plan.point, plan.options.free_shunts))
     columns = *FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
-    blocks += [stress_table(plan) if exact or plan.stress else _recovery(plan), *notes]
+    blocks += [stress_table(plan) if exact or plan.stress else _recovery(plan)]
+    blocks += [plan_outage_table(plan), *notes]
     return Report(_summary(plan, plan.objective), blocks)
 
 
@@ -107,6 +109,7 @@ def _outcome(plan: Plan, objective: float) -> dict[str, str | None]:
         "Lower bound": bound,
         "Saving": _saving(plan, objective),
         "Largest GIC": _largest_gic(plan),
+        "Outages": outage_fact(plan),
         "Record": plan.heat.record if plan.heat else None,
         "Hottest": str(plan.heat) if plan.heat else None,
     }

@@ -21,6 +21,7 @@ from gmd_gdp.results.document import (
     require_format,
 )
 from gmd_gdp.results.options import Options
+from gmd_gdp.results.outages import Outage
 from gmd_gdp.results.plan import Effort, Heat, Plan, Progress, Step, StressRow
 from gmd_gdp.results.point import (
     BUS_COLUMNS,
@@ -90,6 +91,8 @@ def _read_plan(data: Document) -> Plan:
         fields=_read_field_costs(grid, data.get("fields", [])),
         intact_fields=_read_field_costs(grid, data.get("intact_fields", [])),
         intact_stress=_read_rows(StressRow, data.get("intact_stress", [])),
+        secure_mw=_read(data, "secure_mw", float) if "secure_mw" in data else None,
+        outages=_read_outages(grid, data.get("outages", [])),
         record=dict(data["record"]) if "heat" in data else None,
         heat=_read_rows(Heat, [data["heat"]])[0] if "heat" in data else None,
         effort=_read(data, "effort", Effort),
@@ -168,6 +171,16 @@ def _with_flows(ac: AcSolution, topology: Topology) -> AcSolution:
 def _read_step(row: Document) -> Step:
     (switch,) = _read_rows(Switch, [row])
     return Step(switch, _read(row, "cost", float | None))
+
+
+def _read_outages(grid: Grid, rows: list[Document]) -> tuple[Outage, ...]:
+    outages = _read_rows(Outage, rows)
+    known = {("branch", branch.id) for branch in grid.branches}
+    known |= {("generator", unit.id) for unit in grid.generators}
+    for outage in outages:
+        if outage[:2] not in known:
+            raise InputError(f"outages: the grid has no {outage.kind} {outage.id}.")
+    return outages
 
 
 def _read_rows(record: Any, rows: list[Document]) -> tuple[Any, ...]:

@@ -12,6 +12,7 @@ from gmd_gdp.physics.heat import WORST
 from gmd_gdp.results.alerts import alerts
 from gmd_gdp.results.document import Document, document, write_document
 from gmd_gdp.results.options import Options
+from gmd_gdp.results.outages import Outage
 from gmd_gdp.results.point import AcSolution, Costs, FieldCost, OperatingPoint, PointTables
 from gmd_gdp.results.writing import ac_to_dict, actions_to_dict, solution_to_dict, storm_to_dict
 from gmd_gdp.storm.ambiguity import Storm
@@ -122,6 +123,10 @@ class Plan(PointTables):
     record: Document | None = None
     """What tells the record that the plan was made for from any other."""
     heat: Heat | None = None
+    secure_mw: float | None = None
+    """The margin that the plan had to keep in every branch outage."""
+    outages: tuple[Outage, ...] = ()
+    """In calm weather, worst first. Empty if they were not checked."""
     seconds: dict[str, float] = field(default_factory=dict)
     """By phase, and in "total"."""
     effort: Effort = Effort()
@@ -211,11 +216,13 @@ def plan_to_dict(plan: Plan) -> Document:
         "intact_cost": plan.intact_cost,
         "notes": plan.notes,
         **({"record": plan.record, "heat": plan.heat._asdict()} if plan.heat else {}),
+        **({} if plan.secure_mw is None else {"secure_mw": plan.secure_mw}),
         **solution_to_dict(plan),
         "ac": plan.ac and ac_to_dict(plan.ac),
         "steps": [step.switch._asdict() | {"cost": step.cost} for step in plan.steps],
         "stress": [row._asdict() for row in plan.stress],
         **(_by_field(plan) if plan.fields else {}),
+        **({"outages": [row._asdict() for row in plan.outages]} if plan.outages else {}),
         "seconds": plan.seconds,
         "effort": vars(plan.effort),
         "history": [moment._asdict() for moment in plan.history],

@@ -18,6 +18,7 @@ from gmd_gdp.drivers.rules.dark import DarkIslands
 from gmd_gdp.drivers.rules.hot_spots import HotSpots
 from gmd_gdp.drivers.rules.rule import Rule
 from gmd_gdp.drivers.rules.rulebook import Rulebook
+from gmd_gdp.drivers.rules.secure import Secure
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
@@ -44,6 +45,7 @@ def mitigate(
     grid: Grid,
     storm: Storm | None = None,
     *,
+    secure_mw: float | None = None,
     record: Record | None = None,
     max_hot_spot: float | None = None,
     thermal_model: str = WORST,
@@ -59,6 +61,9 @@ def mitigate(
     Its point is verified outside the model, and `lower_bound` holds for every plan and point.
     `order` fills `plan.steps` with the actions in the order to take them. The other keywords are
     those of `solve`, without the ones that choose a relaxation, driver or solver.
+
+    `secure_mw` admits only plans that, in calm weather and after the loss of any branch, shed at
+    most that many MW more than the intact grid does.
 
     With no storm, the plan faces the one that covers `record`. `max_hot_spot` admits only plans
     whose `replay` of the record, under `thermal_model` and `oil`, stays within that many °C.
@@ -77,9 +82,11 @@ def mitigate(
     run = Run(problem, "mitigate", on_progress, on_plan, started)
     asked: list[Rule] = []
     if record is not None:
-        asked.append(heat := HotSpots(problem, record, max_hot_spot, thermal_model, oil))
-        run.facts = heat.facts
+        asked.append(HotSpots(problem, record, max_hot_spot, thermal_model, oil))
         run.note(*record.notes)
+    if secure_mw is not None:
+        asked.append(Secure(run, secure_mw))
+    run.facts = lambda topology: {k: v for rule in asked for k, v in rule.facts(topology).items()}
     first = starting_topology(run, start)
     if storm.warning:
         run.warn(storm.warning)
@@ -113,6 +120,8 @@ def mitigate(
             if order:
                 with run.phase("order"):
                     order_actions(costs, steps)
+            with run.phase("outages"):
+                briefing.outages()
     _explain(run, asked, steps if order else None)
     return briefing.plan(steps=tuple(steps))
 

@@ -1,7 +1,7 @@
 """What a rule is."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.relaxed.cuts import Cut
@@ -32,6 +32,10 @@ class Rule(ABC):
     def excess(self, amps: Array) -> float:
         """How far these currents are from passing, to lead a search that has no plan yet."""
         return 0.0
+
+    def facts(self, topology: Topology | None) -> dict[str, Any]:
+        """Members of the plan with this topology; None is a run with no plan."""
+        return {}
 
     def obstacle(self) -> str | None:
         """What to tell the user of a run that ends with no plan."""
