@@ -1,5 +1,6 @@
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,15 +51,14 @@ def test_the_rule_and_its_cuts_agree_with_replay(model, limit):
 
 @pytest.mark.parametrize("recourse", ["allowance", "ac"])
 def test_the_plan_is_the_cheapest_that_stays_cool(recourse, tmp_path):
-    """In calm weather a topology costs what `stress` says, so all can be tried."""
     switchable = [8, 22, 28, 29]
     subsets = [s for n in range(5) for s in itertools.combinations(switchable, n)]
     cool = [opened for opened in subsets if hottest(opened, thermal_model="B") <= 250]
-    least = min(gmd.stress(EPRI21, (0, 0), open_branches=s).cost + 500 * len(s) for s in cool)
     terms = FEW | {"switchable_branches": switchable, "action_cost": 500, "recourse": recourse}
     plan = gmd.mitigate(
-        EPRI21, gmd.Storm(0), record=RECORD, max_hot_spot=250, thermal_model="b", **terms
+        EPRI21, gmd.Storm(0, (2, 1)), record=RECORD, max_hot_spot=250, thermal_model="b", **terms
     )
+    least = min(gmd.recover(replace(plan, topology=Topology.of(s))).cost for s in cool)
     assert () not in cool
     assert (plan.status, plan.objective) == ("optimal", pytest.approx(least, rel=1e-4))
     assert plan.lower_bound <= least * (1 + 1e-7)
@@ -108,6 +108,7 @@ def test_a_large_grid_is_led_to_a_cool_start(data):
         ({}, "Give a storm"),
         ({"storm": gmd.Storm(5), "max_hot_spot": 200}, "replaying a record"),
         ({"record": RECORD, "max_hot_spot": 80}, "above the oil's 80"),
+        ({"record": RECORD, "storm": gmd.Storm(0)}, "The storm is calm"),
         ({"record": RECORD, "thermal_model": "Z"}, "thermal_model is 'Z'"),
         ({"record": "map", "storm": gmd.Storm(5)}, "needs a uniform record"),
     ],
@@ -118,3 +119,12 @@ def test_bad_arguments(arguments, message, tmp_path):
         arguments = arguments | {"record": gmd.load_record(saved(tmp_path, "map.b3d", square))}
     with pytest.raises(gmd.InputError, match=message):
         gmd.mitigate(EPRI21, **arguments)
+
+
+def test_a_plan_is_both_cool_and_secure():
+    terms = FEW | {"record": RECORD, "max_hot_spot": 250, "gap": 0.01}
+    plan = gmd.mitigate(EPRI21, secure_mw=100, **terms)
+    table = gmd.outages(EPRI21, plan=plan)
+    branches = table[table["kind"] == "branch"]
+    assert hottest(plan.open_branches) <= 250
+    assert (branches["shed_mw"] - branches["intact_shed_mw"]).max() <= 100

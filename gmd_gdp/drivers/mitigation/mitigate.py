@@ -143,6 +143,8 @@ def _search(run: Run, costs: AcCosts) -> None:
             proof.consider(Topology())
             proof.bound_root()
             proof.close_gap()
+            if run.best is None:  # shows the rules a near miss, which the tree's cuts hid from them
+                find_feasible(run, program.allows, costs.rules.further)
         else:
             proof.bound_root()
             _roam(run, costs, program)

@@ -17,6 +17,7 @@ from gmd_gdp.physics.hot_moments import HotMoments
 from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.results.plan import Heat
 from gmd_gdp.results.point import Array
+from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.record import Record, require_record
 
 _LENIENCE = 1 + 1e-4
@@ -31,6 +32,8 @@ class HotSpots(Rule):
     ) -> None:
         require_record(record)
         record.require_uniform("mitigate")
+        if problem.storm.is_calm and not Storm.from_record(record).is_calm:
+            raise InputError("The storm is calm, and the record is not. Give the record alone.")
         models, oil = thermal_models(thermal_model), checked_oil(oil)
         if limit is not None and not (isinstance(limit, Real) and oil < limit < math.inf):
             raise InputError(f"max_hot_spot is {limit!r}. Give a °C above the oil's {oil:g}.")
