@@ -22,3 +22,8 @@ class TimedDisjunctData(DisjunctData):  # type: ignore[misc]
 
 class TimedDisjunct(IndexedDisjunct):  # type: ignore[misc]
     _ComponentDataClass = TimedDisjunctData
+
+    def __getitem__(self, index: Any) -> Any:
+        """Multiple Big-M looks a disjunct up for each of its thousands of solves."""
+        checkpoint()
+        return super().__getitem__(index)

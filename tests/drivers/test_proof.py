@@ -1,8 +1,11 @@
 """No status without its proof: wrong formulations, unbounded models, and runs cut short."""
 
+from types import SimpleNamespace
+
 import pytest
 from brute_force import all_costs
 from pyomo.core import Constraint, Transformation, TransformationFactory, Var
+from pyomo.gdp.plugins import multiple_bigm
 from random_grids import DRIVERS, FEW_SWITCHES, TRIANGLE, changed, random_grid
 
 import gmd_gdp as gmd
@@ -113,6 +116,20 @@ def test_a_transformation_ends_at_the_time_limit(name):
         reformulate(model, name)
     assert model.branch_switch[1].active
     clock.checkpoint()
+
+
+def test_multiple_big_m_ends_between_two_of_its_solves(monkeypatch):
+    solves, calculate = [], multiple_bigm._calc_M
+
+    def counted(*job):
+        solves.append(calculate(*job))
+        return solves[-1]
+
+    monkeypatch.setattr(multiple_bigm, "_calc_M", counted)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: len(solves)))
+    with pytest.raises(clock.OutOfTime), clock.limited_to(2.5):
+        reformulate(first_stage_model(Problem(GRID, TRIANGLE, Options())), "mbigm")
+    assert len(solves) == 3
 
 
 def test_a_run_cut_short_does_not_say_that_nothing_is_needed(monkeypatch):
