@@ -3,7 +3,6 @@
 import numpy as np
 from pyomo.core import (
     Block,
-    ConcreteModel,
     Constraint,
     Expression,
     NonNegativeIntegers,
@@ -15,6 +14,7 @@ from pyomo.core import (
 from pyomo.core.expr import replace_expressions
 
 from gmd_gdp.model import first_stage, limits
+from gmd_gdp.model.disjunct import TimedModel
 from gmd_gdp.model.equations import Term
 from gmd_gdp.model.power_flow import add_power_flow
 from gmd_gdp.model.problem import Problem
@@ -34,7 +34,7 @@ def first_stage_model(problem: Problem) -> Term:
 
     Under AC recourse the first stage is the switches alone, and a field's damage is its whole cost.
     """
-    model = ConcreteModel(name="gmd-gdp")
+    model = TimedModel(name="gmd-gdp")
     model.problem = problem
     add_switches(model)
     cost = first_stage.action_cost(model)

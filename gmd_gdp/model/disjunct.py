@@ -1,10 +1,11 @@
-"""Disjuncts that keep the time limit.
+"""Disjuncts and models that keep the time limit.
 
 A Pyomo transformation cannot be asked to stop, but each one looks into every disjunct in turn.
 """
 
 from typing import Any
 
+from pyomo.core import ConcreteModel
 from pyomo.gdp.disjunct import DisjunctData, IndexedDisjunct
 
 from gmd_gdp.clock import checkpoint
@@ -23,7 +24,9 @@ class TimedDisjunctData(DisjunctData):  # type: ignore[misc]
 class TimedDisjunct(IndexedDisjunct):  # type: ignore[misc]
     _ComponentDataClass = TimedDisjunctData
 
-    def __getitem__(self, index: Any) -> Any:
-        """Multiple Big-M looks a disjunct up for each of its thousands of solves."""
+
+class TimedModel(ConcreteModel):  # type: ignore[misc]
+    def find_component(self, name: Any) -> Any:
+        """Multiple Big-M looks its parts up by name for each of its thousands of solves."""
         checkpoint()
-        return super().__getitem__(index)
+        return super().find_component(name)
