@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo.core import Transformation, TransformationFactory
+from pyomo.core import Block, Transformation, TransformationFactory
 from pyomo.gdp.plugins.multiple_bigm import MultipleBigMTransformation
 
 from .nesting import outermost_disjunctions, relax_nested
@@ -13,6 +13,9 @@ class MultipleBigM(Transformation):
     def _apply_to(self, model: Any, targets: Any = None) -> None:
         from pyomo.environ import SolverFactory
 
+        # Compound logic becomes disjunctions, and may become nested ones.
+        blocks = [target for target in targets or [model] if target.ctype is Block]
+        TransformationFactory("contrib.logical_to_disjunctive").apply_to(model, targets=blocks)
         relax_nested(model, outermost_disjunctions(targets or [model]))
         MultipleBigMTransformation().apply_to(
             model,

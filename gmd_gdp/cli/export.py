@@ -35,7 +35,8 @@ def export(
     """
     voice.begin()
     require_free([file], reading.files(case))
-    asked = terms.arguments() | {"relaxation": relaxation, "dc_voltage_limit": dc_voltage_limit}
+    asked = terms.arguments()
+    asked |= {"relaxation": relaxation, "dc_voltage_limit": dc_voltage_limit}
     asked = {name: asked[name] for name in asked.keys() & ModelArguments.__annotations__}
     written = gmd_gdp.export(
         reading.load(case), storm.storm(), file, formulation=formulation, **asked

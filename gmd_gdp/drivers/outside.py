@@ -18,6 +18,7 @@ from gmd_gdp.results.plan import Plan
 
 _WHOLE_WITHIN = 1e-4
 _WORTH_A_NOTE = 1e-3
+_NO_SEARCH = "These switches come from a model that was solved elsewhere. No others were tried."
 
 
 def plan_from_model(model: Term) -> Plan:
@@ -50,7 +51,7 @@ def plan_from_model(model: Term) -> Plan:
             f"The model's own solution costs {claimed:,.0f} $/h, but its switches priced anew "
             f"cost {plan.objective:,.0f} $/h.{few}"
         )
-    return replace(plan, notes=(*plan.notes, *notes))
+    return replace(plan, notes=(*plan.notes, *notes, _NO_SEARCH))
 
 
 def _topology(model: Term) -> Topology:

@@ -11,9 +11,11 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from inspect import signature
+from io import StringIO
 from typing import Any, NamedTuple
 
 import pyomo.contrib.cp.transform.logical_to_disjunctive_program  # noqa: F401  (gdp.* need it)
+from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block, Constraint, TransformationFactory, Var
 from pyomo.core.base.set import UnknownSetDimen
 from pyomo.gdp import Disjunction, GDP_Error
@@ -100,24 +102,33 @@ def reformulate(model: Term, formulation: str, target: Term = None) -> None:
     if hasattr(model, "sealed"):
         tie_nested_disjuncts(block)
     for name, options in _steps(formulation):
-        transformation = _transformation(name)
-        if not name.startswith(PYOMO_PREFIX) or "targets" in getattr(transformation, "CONFIG", ()):
-            options = options | {"targets": [block]}
-        if name.startswith(PYOMO_PREFIX):
-            dimension_empty_parts(block)
         try:
-            transformation.apply_to(model, **_recipe(name) | options)
+            if name.startswith(PYOMO_PREFIX):
+                _apply_pyomos(name, model, block, options)
+            else:
+                _transformation(name).apply_to(model, targets=[block], **options)
         except GDP_Error as error:
             cause = " ".join(str(error).split())
             raise InputError(f"The formulation {name} cannot take this model. {cause}") from error
-        except Exception as error:
-            if not name.startswith(PYOMO_PREFIX):
-                raise
-            raise SolverError(f"Pyomo's {name} failed: {error}") from error
     for left in block.component_data_objects(Disjunction, active=True, descend_into=Block):
         raise SolverError(
             f"The formulation {formulation!r} left the disjunction {left.name} in place."
         )
+
+
+def _apply_pyomos(name: str, model: Term, block: Term, options: dict[str, Any]) -> None:
+    transformation, said = _transformation(name), StringIO()
+    if "targets" in getattr(transformation, "CONFIG", ()):
+        options = options | {"targets": [block]}
+    dimension_empty_parts(block)
+    try:
+        with LoggingIntercept(said, "pyomo"):  # some report each step, and Pyomo would print it
+            transformation.apply_to(model, **_recipe(name) | options)
+    except GDP_Error:
+        raise
+    except Exception as error:
+        raise SolverError(f"Pyomo's {name} failed: {error}") from error
+    log.debug("%s said: %s", name, said.getvalue() or "nothing")
 
 
 def dimension_empty_parts(block: Term) -> None:

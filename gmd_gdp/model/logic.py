@@ -1,5 +1,8 @@
 """Logic between disjuncts as linear rows, which every formulation reads alike."""
 
+import operator
+from collections.abc import Callable
+
 from pyomo.core import LogicalConstraint
 from pyomo.core.expr import logical_expr
 from pyomo.gdp import Disjunct
@@ -7,11 +10,22 @@ from pyomo.gdp import Disjunct
 from gmd_gdp.model.equations import Term
 from gmd_gdp.model.switching import require
 
+_COUNTS = {
+    logical_expr.AtMostExpression: operator.le,
+    logical_expr.AtLeastExpression: operator.ge,
+    logical_expr.ExactlyExpression: operator.eq,
+}
+_PAIRS: dict[type, Callable[[Term, Term], Term]] = {
+    logical_expr.ImplicationExpression: operator.le,
+    logical_expr.EquivalenceExpression: operator.eq,
+    logical_expr.XorExpression: lambda a, b: a + b == 1,
+}
+
 
 def linearise_simple_logic(block: Term) -> None:
-    """A clause or a count of indicators is one inequality. Pyomo would add binaries to it."""
+    """A clause or a count of indicators is one row. Pyomo would add binaries to it."""
     for logic in list(block.component_data_objects(LogicalConstraint, active=True)):
-        relation = _as_inequality(logic.expr)
+        relation = _as_row(logic.expr)
         if relation is not None:
             require(logic.parent_block(), "linear_logic", relation)
             logic.deactivate()
@@ -31,16 +45,18 @@ def tie_nested_disjuncts(block: Term) -> None:
             parents.append(child)
 
 
-def _as_inequality(logic: Term) -> Term:
-    is_count = isinstance(logic, logical_expr.AtMostExpression) and isinstance(logic.arg(0), int)
-    parts = logic.args[is_count:] if logic.is_expression_type() else [logic]
+def _as_row(logic: Term) -> Term:
+    count = _COUNTS.get(type(logic))
+    if count is not None and not isinstance(logic.arg(0), int):
+        return None
+    parts = logic.args[count is not None :] if logic.is_expression_type() else [logic]
     binaries = [_as_binary(part) for part in parts]
     if not binaries or any(binary is None for binary in binaries):
         return None
-    if is_count:
-        return sum(binaries) <= logic.arg(0)
-    if isinstance(logic, logical_expr.ImplicationExpression):
-        return binaries[0] <= binaries[1]
+    if count is not None:
+        return count(sum(binaries), logic.arg(0))
+    if type(logic) in _PAIRS:
+        return _PAIRS[type(logic)](*binaries)
     if isinstance(logic, logical_expr.OrExpression) or not logic.is_expression_type():
         return sum(binaries) >= 1
     return None

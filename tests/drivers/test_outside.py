@@ -27,7 +27,7 @@ def test_the_plan_is_priced_anew_and_claims_no_proof(model):
     plan, costs = plan_from_model(model), all_costs(GRID, TRIANGLE, **FEW_SWITCHES)
     assert plan.topology.actions
     assert plan.objective == pytest.approx(min(costs.values()), rel=2e-5)
-    assert (plan.status, plan.lower_bound, plan.notes) == ("feasible", None, ())
+    assert (plan.status, plan.lower_bound, len(plan.notes)) == ("feasible", None, 1)
     assert recover(plan).status == "verified"
 
 

@@ -63,10 +63,11 @@ def test_our_formulations_are_registered_once_a_model_is_built():
         ("gdp.cuttingplane(max_number_of_cuts=1)", "search"),
     ],
 )
-def test_pyomos_transformation_by_name(formulation, driver):
+def test_pyomos_transformation_by_name(formulation, driver, caplog):
     grid = random_grid(3)
     plan = solve(grid, TRIANGLE, formulation=formulation, **DRIVERS[driver], **ONE_SWITCH)
     assert_optimal(plan, all_costs(grid, TRIANGLE, **ONE_SWITCH))
+    assert not [record for record in caplog.records if record.name.startswith("pyomo")]
 
 
 def test_options_in_the_name_reach_the_transformation():

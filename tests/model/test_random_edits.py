@@ -11,7 +11,7 @@ import random
 
 import pytest
 from brute_force import allowed_topologies, topology_cost
-from pyomo.core import Constraint, LogicalConstraint, Objective, Var, exactly
+from pyomo.core import Constraint, LogicalConstraint, Objective, Var, atleast, exactly
 from pyomo.gdp import Disjunct, Disjunction
 from random_grids import DRIVERS, TRIANGLE, changed, random_grid
 
@@ -139,14 +139,21 @@ def replace_the_objective(model, rng):
     return repriced
 
 
+LOGIC = [
+    (lambda a, b, c: a.implies(b), lambda a, b, c: b or not a),
+    (lambda a, b, c: a.xor(b), lambda a, b, c: a != b),
+    (lambda a, b, c: a.equivalent_to(~b), lambda a, b, c: a != b),
+    (lambda a, b, c: atleast(2, a, b, c), lambda a, b, c: a + b + c >= 2),
+    (lambda a, b, c: exactly(1, a, b, c), lambda a, b, c: a + b + c == 1),
+    (lambda a, b, c: a.implies(exactly(1, b, c)), lambda a, b, c: b != c or not a),
+]
+
+
 def add_logic(model, rng):
-    (a, a_holds), (b, b_holds) = some_disjunct(model, rng), some_disjunct(model, rng)
-    a, b = a.indicator_var, b.indicator_var
-    logic, truth = rng.choice(
-        [(a.implies(b), lambda a, b: b or not a), (exactly(1, a, b), lambda a, b: a != b)]
-    )
-    add(model, LogicalConstraint(expr=logic))
-    return lambda world: [world] if truth(a_holds(world), b_holds(world)) else []
+    disjuncts, tests = zip(*(some_disjunct(model, rng) for _ in range(3)), strict=True)
+    logic, truth = rng.choice(LOGIC)
+    add(model, LogicalConstraint(expr=logic(*(d.indicator_var for d in disjuncts))))
+    return lambda world: [world] if truth(*(holds(world) for holds in tests)) else []
 
 
 EDITS = [
