@@ -1,5 +1,6 @@
 """Edits of the damage, the scenarios and the structure, and the user's own variables."""
 
+import json
 import math
 
 import pytest
@@ -133,6 +134,10 @@ def test_the_users_variables_come_back_and_are_saved(model, driver, tmp_path):
     assert model.spare[1].value is None
     plan.save(tmp_path / "plan.json")
     assert load_plan(tmp_path / "plan.json").variables == plan.variables
+    saved = json.loads((tmp_path / "plan.json").read_text())
+    (tmp_path / "plan.json").write_text(json.dumps(saved | {"variables": [1]}))
+    with pytest.raises(InputError, match="is damaged"):
+        load_plan(tmp_path / "plan.json")
 
 
 def test_compare_takes_a_model_and_leaves_out_a_driver_that_cannot(model):
