@@ -86,7 +86,8 @@ def _read_plan(data: Document) -> Plan:
         stress=_read_rows(StressRow, data["stress"]),
         seconds={phase: _read(data["seconds"], phase, float) for phase in data["seconds"]},
         variables={
-            name: _read(data["variables"], name, float) for name in data.get("variables", ())
+            name: _read(data["variables"], name, float)
+            for name, _ in data.get("variables", {}).items()
         },
         fields=_read_field_costs(grid, data.get("fields", [])),
         intact_fields=_read_field_costs(grid, data.get("intact_fields", [])),
