@@ -66,7 +66,7 @@ def _keep(workers: int) -> None:
         sys.stdin.read()
         # Dask would give each worker seconds to finish a solve that nobody waits for.
         for nanny in list(cluster.workers.values()):
-            cluster.sync(nanny.close, timeout=_LAST_SECONDS)
+            cluster.sync(nanny.close, timeout=_LAST_SECONDS)  # type: ignore[no-untyped-call]
 
 
 if __name__ == "__main__":
