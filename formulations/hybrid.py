@@ -10,6 +10,8 @@ from pyomo.core import Block, ConstraintList, Transformation, TransformationFact
 from pyomo.gdp import Disjunction
 
 from gmd_gdp.model.extension import ancestors, second_stage_change
+from gmd_gdp.model.limits import twins
+from gmd_gdp.model.switching import indicators
 
 from .dc_ranges import dc_ranges
 from .hull import Hull
@@ -24,6 +26,7 @@ class Hybrid(Transformation):
     CONFIG.declare("targets", ConfigValue(None))
     CONFIG.declare("mirror", ConfigValue(True, bool, "Let opposite fields share disjunctions."))
     CONFIG.declare("tighten", ConfigValue(True, bool, "Bound the dc side by its physics."))
+    CONFIG.declare("order", ConfigValue(True, bool, "Operate identical units in a fixed order."))
 
     def _apply_to(self, model: Any, **options: Any) -> None:
         config = self.CONFIG(options)
@@ -32,6 +35,11 @@ class Hybrid(Transformation):
             if target.ctype is not Block or target.is_indexed():
                 continue
             into, known = _new_block(target), ComponentMap()
+            # A user may tell twins apart, and a model with no scenario must price any topology.
+            if config.order and target is model and scenarios and not hasattr(model, "sealed"):
+                operated = indicators(model)
+                for first, second in twins(model.problem):
+                    into.rows.add(operated[second] <= operated[first])
             for place, scenario in enumerate(scenarios):
                 if not any(block is target for block in (scenario, *ancestors(scenario))):
                     continue

@@ -1,5 +1,6 @@
 """The logic that ties switches together: the paper's (2n), and operators' limits."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -35,6 +36,25 @@ def budgets(problem: Problem) -> Iterator[Budget]:
         operated = {switch: True for switch in problem.switches if switch.kind == kind}
         if most is not None and most < len(operated):
             yield Budget("action_budget", STATES[kind][1], most, operated)
+
+
+def twins(problem: Problem) -> Iterator[tuple[int, int]]:
+    """The places in `problem.switches` of identical units side by side, which a plan may swap."""
+    grid = problem.grid
+    with_legs = {branch.part_of for branch in grid.branches}
+    last: dict[object, int] = {}
+    for index, switch in enumerate(problem.switches):
+        if switch.kind == "generator":
+            unit: object = dataclasses.replace(
+                grid.generator(switch.id), id=0, name="", p_mw=0, q_mvar=0
+            )
+        elif switch.kind == "branch" and switch.id not in with_legs:
+            unit = dataclasses.replace(grid.branch(switch.id), id=0, name="", circuit="")
+        else:
+            continue
+        if unit in last:
+            yield last[unit], index
+        last[unit] = index
 
 
 def add_budgets(model: Term) -> None:

@@ -89,6 +89,21 @@ def test_a_scenario_that_the_user_has_changed_is_not_mirrored():
     assert costs[2] == pytest.approx(costs[1], rel=1e-4) != costs[0]
 
 
+@pytest.mark.parametrize(("opened", "by_user"), [(28, False), (29, False), (29, True)])
+def test_only_the_first_of_two_twins_opens_alone_unless_the_model_is_the_users(opened, by_user):
+    grid, limits = (
+        gmd.load("epri21"),
+        {"switchable_branches": [28, 29], "switchable_generators": []},
+    )
+    problem = Problem(grid, STORM, Options(**limits))
+    model = gmd.build_model(grid, STORM, **limits) if by_user else full_model(problem)
+    reformulate(model, "hybrid")
+    for branch in 28, 29:
+        model.open[branch].binary_indicator_var.fix(int(branch == opened))
+    outcome = solve_misocp(model, "scip", gap=1e-2, time_limit=None)
+    assert outcome.status == ("optimal" if opened == 28 or by_user else "infeasible")
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_on_off_disjunction_has_the_optimum_of_pyomos_big_m(seed):
     def optimum(formulation):

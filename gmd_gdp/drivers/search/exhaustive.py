@@ -1,6 +1,5 @@
 """The search over all switches at once, which proves its plan optimal."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.model.limits import twins
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.cuts import Cut
 
@@ -52,21 +52,9 @@ def whole_tree(search: Search) -> Tree:
 
 def twin_rules(problem: Problem) -> list[Cut]:
     """Of two identical units side by side, the second is operated only if the first is."""
-    grid, rules = problem.grid, []
-    with_legs = {branch.part_of for branch in grid.branches}
-    last: dict[object, int] = {}
-    for index, switch in enumerate(problem.switches):
-        if switch.kind == "generator":
-            unit: object = dataclasses.replace(
-                grid.generator(switch.id), id=0, name="", p_mw=0, q_mvar=0
-            )
-        elif switch.kind == "branch" and switch.id not in with_legs:
-            unit = dataclasses.replace(grid.branch(switch.id), id=0, name="", circuit="")
-        else:
-            continue
-        if unit in last:
-            row = np.zeros(len(problem.switches))
-            row[last[unit]], row[index] = 1, -1
-            rules.append(Cut.requiring(0, row))
-        last[unit] = index
+    rules = []
+    for pair in twins(problem):
+        row = np.zeros(len(problem.switches))
+        row[list(pair)] = 1, -1
+        rules.append(Cut.requiring(0, row))
     return rules
