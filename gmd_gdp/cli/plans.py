@@ -111,7 +111,7 @@ def mitigate(
       gmd-gdp mitigate epri21 --radius 15 --max-switches 3 --order --out plan.json
       gmd-gdp mitigate epri21 --recourse ac --radius 10 --secure 100
       gmd-gdp mitigate grid.raw --gic grid.gic --radius 8 --max-blockers 2
-      gmd-gdp mitigate epri21 --recourse ac --record synthetic --max-hot-spot 200
+      gmd-gdp mitigate epri21 --recourse ac --record synthetic --max-hot-spot 200 --gap 0.01
     """
     options = terms.arguments() | {"formulation": formulation}
     if not record and (
