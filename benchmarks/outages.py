@@ -1,6 +1,7 @@
 """`outages` against cold `stress` solves, with screening against without, and on two workers."""
 
 import argparse
+import dataclasses
 import sys
 import time
 from pathlib import Path
@@ -17,7 +18,13 @@ from gmd_gdp.results.options import Options
 CALM = 0, 0
 GREEDY_PLAN = 129, 134, 147, 148, 155, 168, 169, 170, 178
 """Of uiuc150, from an independent implementation."""
-SCREENINGS = (CALM, ()), ((5, 4), ()), ((20, 0), ()), ((0, 20), GREEDY_PLAN), (CALM, GREEDY_PLAN)
+SCREENINGS = (
+    *((1.0, field, ()) for field in (CALM, (20, 0))),
+    *((0.7, field, ()) for field in (CALM, (5, 4))),
+    (0.7, (0, 8), GREEDY_PLAN),
+)
+"""The share of the load, the field and the open branches. With all its load uiuc150 sheds before
+any outage, so that nothing is screened; a lighter load is the real test."""
 MISSED_MW = 1.0
 
 
@@ -43,9 +50,14 @@ def against_cold_solves(name, data):
 
 
 def screening(data):
-    grid, missed = load("uiuc150", data), 0
-    header("field", "open", "outages", "screened", "shed over 1 MW more", "missed")
-    for field, opened in SCREENINGS:
+    whole, missed = load("uiuc150", data), 0
+    header("load", "field", "open", "outages", "screened", "shed over 1 MW more", "missed")
+    for share, field, opened in SCREENINGS:
+        buses = [
+            dataclasses.replace(bus, load_mw=share * bus.load_mw, load_mvar=share * bus.load_mvar)
+            for bus in whole.buses
+        ]
+        grid = dataclasses.replace(whole, buses=buses)
         full, quick = (
             gmd.outages(grid, field=field, open_branches=opened, screen=on) for on in (False, True)
         )
@@ -53,7 +65,7 @@ def screening(data):
         is_screened = both["status_quick"] == "screened"
         misses = (is_screened & ~(both["shed_mw"] <= both["shed_mw_quick"] + MISSED_MW)).sum()
         harmful = (both["shed_mw"] > full.attrs["before"]["shed_mw"] + MISSED_MW).sum()
-        row(field, len(opened), len(both), is_screened.sum(), harmful, misses)
+        row(share, field, len(opened), len(both), is_screened.sum(), harmful, misses)
         missed += misses
     return {"screening misses no outage of uiuc150 that sheds more than 1 MW": not missed}
 

@@ -21,10 +21,7 @@ log = logging.getLogger(__name__)
 
 _NOISE_PU = 1e-7
 """An interior point never quite reaches zero; a slack below this is reported as none."""
-_USED_PU = 1e-5
-_SPARE_MW = 0.25
-"""The least shedding leaves no room to move, so a centred point may shed this much more."""
-_REAL, _REACTIVE = ("p_shed", "p_surplus"), ("q_shed", "q_surplus")
+_SLACKS = "p_shed", "p_surplus", "q_shed", "q_surplus"
 _FAR = 0.6
 """A warm start omits branch limits with this much headroom, about half of Ipopt's linear system."""
 
@@ -124,17 +121,15 @@ class LocalAc:
         self._set_topology(topology)
         centre = self._run(_Start("an optimum", iterate.x, _CENTRE, iterate.multipliers), None)
         x = centre.x if centre.status == "converged" else iterate.x
-        slacks = {name: self.values(iterate.x, name) for name in _REAL + _REACTIVE}
-        spare = 1 + _SPARE_MW / self._grid.base_mva / max(sum(slacks[n].sum() for n in _REAL), 1e-2)
-        kept = {name: spare * slacks[name] for name in _REAL}
-        kept |= {name: self.values(x, name) for name in _REACTIVE}
-        return self._put(x, **{n: np.where(slacks[n] > _USED_PU, kept[n], 0.0) for n in kept})
+        return self._put(x, **dict.fromkeys(_SLACKS, np.zeros(len(self._preferred))))
 
     def restored(self, topology: Topology, x: Array) -> OperatingPoint | None:
-        """A verified point near `x`, if one is quickly found, that sheds the same MW at every bus
-        that is not dark. It is no optimum."""
+        """A verified point near a centred one, if one is quickly found. It is no optimum.
+
+        It sheds nothing but the load of dark buses.
+        """
         self._set_topology(topology)
-        held = np.concatenate([self._place(name) for name in _REAL])
+        held = np.concatenate([self._place(name) for name in _SLACKS])
         if (found := self.nlp.restore(self._referenced(x), held[held >= 0])) is None:
             return None
         point = self._point(found)

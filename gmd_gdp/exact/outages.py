@@ -12,6 +12,7 @@ from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
 from gmd_gdp.storm.support import Field
 
 SCREENED_ABOVE_BUSES = 500
+_NOISE_MVA = 0.01
 
 
 def losable(grid: Grid, topology: Topology) -> list[Switch]:
@@ -42,8 +43,14 @@ class OutagesOf:
 
     @cached_property
     def _centre(self) -> Array | None:
+        """None where the grid already sheds: any outage may then change how much it pays to."""
         point = self.before.point
-        return None if point is None else self._solver.centred(self._topology, self._field, point)
+        if (
+            point is None
+            or (point.vm * np.hypot(point.shed_mw, point.shed_mvar)).sum() > _NOISE_MVA
+        ):
+            return None
+        return self._solver.centred(self._topology, self._field, point)
 
     def solved(self, lost: Switch, deadline: float | None = None) -> Outage:
         if lost in self._known:
@@ -57,7 +64,7 @@ class OutagesOf:
         return self._known[lost]
 
     def screened(self, lost: Switch, deadline: float | None = None) -> Outage:
-        """It is solved after all, unless a power flow shows that it needs no more shedding."""
+        """It is solved after all, unless a power flow shows that it needs no shedding."""
         if lost in self._known or self._centre is None:
             return self.solved(lost, deadline)
         point = self._solver.restored(self._without(lost), self._field, self._centre)

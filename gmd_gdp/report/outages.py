@@ -27,8 +27,7 @@ from gmd_gdp.results.plan import Plan
 if TYPE_CHECKING:
     import pandas as pd
 
-_VISIBLE_MW = 0.5
-"""A screened row may overstate its shedding by half of this."""
+_VISIBLE_MW = 0.05
 _STATUS: dict[Status, str] = {
     "solved": "solved",
     "screened": "screened",
@@ -48,7 +47,9 @@ def outages_report(
     if answered:
         worst = f"losing {outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
         worst = (
-            worst if (answered[0].shed_mw or 0) >= 0.05 else "no outage with an answer sheds load"
+            worst
+            if (answered[0].shed_mw or 0) >= _VISIBLE_MW
+            else "no outage with an answer sheds load"
         )
     added = worst_added(grid, rows) if has_plan else None
     facts = {
@@ -135,7 +136,7 @@ def _table(title: str, grid: Grid, outages: Sequence[Outage], *, has_plan: bool)
         )
         for row, label in zip(ranked, _labels(grid, ranked), strict=True)
     ]
-    footnote = "Screened: a verified power flow sheds this much, but no optimum was sought."
+    footnote = "Screened: a verified power flow sheds only what is dark; no optimum was sought."
     is_screened = any(row.status == "screened" for row in ranked)
     place = {row[:2]: rank for rank, row in enumerate(rows)}
     table = Table(title, columns, rows, footnote * is_screened)

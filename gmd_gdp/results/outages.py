@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["solved", "screened", "failed", "unchecked"]
-"""A "screened" outage has a verified power flow that sheds no more than before it, but for the load
-that goes dark. That point is no optimum, so it has no cost."""
+"""A "screened" outage has a verified power flow that sheds only the load that is dark. That point
+is no optimum, so it has no cost."""
 
 
 class Outage(NamedTuple):

@@ -77,6 +77,13 @@ def test_screening_hides_no_shedding(epri, intact):
     assert cleared >= 15
 
 
+def test_nothing_is_screened_where_shedding_has_begun():
+    lines = [link(1, 2, rating_mva=100), link(1, 3), link(1, 3)]
+    for mw, status in (90, "screened"), (150, "solved"):
+        grid = ac_grid([{}, {"load_mw": mw}, {"load_mw": 10}], lines, [{}])
+        assert branches(outages(grid, screen=True)).status[2] == status
+
+
 def test_workers_give_the_same_table(epri, intact):
     seen = []
     table = outages(epri, jobs=2, on_progress=lambda *counts: seen.append(counts))
@@ -112,10 +119,10 @@ def test_bad_input(arguments, said):
 
 def test_the_command_names_the_worst_added_outage_and_writes_its_files(tmp_path, capsys):
     out, table = tmp_path / "o.json", tmp_path / "o.csv"
-    line = f"outages epri21 --open 8,22,23,28,29 --screen --out {out} --csv {table}"
+    line = f"outages epri21 --open 8,28,29 --screen --out {out} --csv {table}"
     assert run(line.split()) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert "Worst added losing branch 1 (2-3:1) sheds 1,409" in text
+    assert "Worst added losing branch 1 (2-3:1) sheds 5" in text
     assert "Screened: a verified power flow" in text
     rows = json.loads(out.read_text())["outages"]
     assert rows[0].keys() >= {"kind", "id", "status", "cost", "shed_mw", "intact_shed_mw"}

@@ -82,10 +82,10 @@ def enumerated(grid, free, margin, recourse):
     return min(costs), min(secure)
 
 
-CASES = []
-
-
-@pytest.mark.parametrize(("seed", "margin", "recourse"), CASES)
+@pytest.mark.parametrize(
+    ("seed", "margin", "recourse"),
+    [(0, 20, "allowance"), (1, 20, "ac"), (3, 20, "ac"), (6, 20, "allowance")],
+)
 def test_the_secure_plan_is_that_of_enumeration(seed, margin, recourse, tmp_path):
     grid = random_grid(seed)
     free = [branch.id for branch in grid.live_branches if branch.kind == "line"][:4]
