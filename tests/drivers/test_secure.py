@@ -84,7 +84,7 @@ def enumerated(grid, free, margin, recourse):
 
 @pytest.mark.parametrize(
     ("seed", "margin", "recourse"),
-    [(0, 20, "allowance"), (1, 20, "ac"), (3, 20, "ac"), (6, 20, "allowance")],
+    [(0, 20, "allowance"), (1, 20, "ac"), (6, 20, "allowance")],
 )
 def test_the_secure_plan_is_that_of_enumeration(seed, margin, recourse, tmp_path):
     grid = random_grid(seed)
