@@ -17,6 +17,7 @@ DISPATCHING = {
     "mitigate": f"{STORM} --gap 0.1",
     "compare": f"{STORM} --driver search --formulation hull",
     "stress": "--field 1 0",
+    "outages": "--field 1 0",
 }
 CURRENTS_ALONE = {"gic": "--field 1 0", "screen": ""}
 
