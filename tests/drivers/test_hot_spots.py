@@ -51,10 +51,10 @@ def test_the_rule_and_its_cuts_agree_with_replay(model, limit):
 
 @pytest.mark.parametrize("recourse", ["allowance", "ac"])
 def test_the_plan_is_the_cheapest_that_stays_cool(recourse, tmp_path):
-    switchable = [8, 22, 28, 29]
-    subsets = [s for n in range(5) for s in itertools.combinations(switchable, n)]
+    switchable = FEW["switchable_branches"]
+    subsets = [s for n in range(4) for s in itertools.combinations(switchable, n)]
     cool = [opened for opened in subsets if hottest(opened, thermal_model="B") <= 250]
-    terms = FEW | {"switchable_branches": switchable, "action_cost": 500, "recourse": recourse}
+    terms = FEW | {"action_cost": 500, "recourse": recourse}
     plan = gmd.mitigate(
         EPRI21, gmd.Storm(0, (2, 1)), record=RECORD, max_hot_spot=250, thermal_model="b", **terms
     )
