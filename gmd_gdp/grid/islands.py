@@ -1,9 +1,6 @@
 """The parts into which a topology splits the AC network."""
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-
+from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 
@@ -20,9 +17,8 @@ def island_labels(grid: Grid, topology: Topology) -> list[int]:
     """For each of `live_buses`, the number of its island."""
     opened, row = set(topology.open_branches), {b.id: i for i, b in enumerate(grid.live_buses)}
     closed = [branch for branch in grid.live_branches if branch.switch not in opened]
-    ends = np.array([(row[b.from_bus], row[b.to_bus]) for b in closed], int).reshape(-1, 2)
-    links = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(row),) * 2)
-    return [int(label) for label in connected_components(links, directed=False)[1]]
+    ends = [(row[branch.from_bus], row[branch.to_bus]) for branch in closed]
+    return [int(label) for label in part_labels(ends, len(row))]
 
 
 def unfed_buses(grid: Grid, topology: Topology) -> set[int]:

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from gmd_gdp.grid.equipment import Device
+from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 
@@ -97,11 +95,10 @@ class AcNetwork:
             self._last = last = topology, (closed, ~stopped, dark)
         return last[1]
 
-    def islands(self, joined: Mask) -> NDArray[np.int32]:
+    def islands(self, joined: Mask) -> NDArray[np.int64]:
         """For each bus, the number of the island that these branches put it in."""
         ends, count = (self.from_bus[joined], self.to_bus[joined]), len(self.position)
-        links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(count, count))
-        return connected_components(links, directed=False)[1]
+        return part_labels(np.column_stack(ends), count)
 
     def demand_pu(self, voltage: Complex) -> Complex:
         """What each bus's loads and shunt ask for: constant power, current and impedance.
@@ -169,6 +166,9 @@ class AcNetwork:
 
     def _through_ties(self, ties: Mask, surplus: Complex) -> tuple[Complex, Complex]:
         """The least flows that gather each merged bus's surplus at its first bus, and the rest."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         count, buses = int(ties.sum()), len(surplus)
         ends = np.concatenate([self.from_bus[ties], self.to_bus[ties]])
         leaves = sparse.csc_array(

@@ -1,31 +1,51 @@
-"""Currents of one topology, by a sparse solve. They are linear in the field."""
+"""Currents of one topology, by one linear solve. They are linear in the field."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
+from numpy.typing import ArrayLike, NDArray
 
 from gmd_gdp.grid.dc import DcNetwork
+from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.topology import Topology
 
 Array = NDArray[np.float64]
 
+_DENSE_ENTRIES = 10_000
+"""A matrix this small is quicker dense, and spares the import of SciPy."""
+
+
+def _matrix(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> Any:
+    entries = np.asarray(values, float), (np.asarray(rows, int), np.asarray(columns, int))
+    if shape[0] * shape[1] > _DENSE_ENTRIES:
+        from scipy import sparse
+
+        return sparse.csc_array(entries, shape=shape)
+    dense = np.zeros(shape)
+    np.add.at(dense, entries[1], entries[0])
+    return dense
+
+
+def _solver(matrix: Any) -> Callable[[Array], Any]:
+    if isinstance(matrix, np.ndarray):
+        return partial(np.linalg.solve, matrix)
+    from scipy.sparse.linalg import splu
+
+    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+
 
 @lru_cache(maxsize=4)
-def _matrices(network: DcNetwork) -> tuple[sparse.csr_array, sparse.csr_array]:
+def _matrices(network: DcNetwork) -> tuple[Any, Any]:
     """Node voltages → edge drops, and edge currents → signed effective currents."""
     count = len(network.edges)
-    incidence = sparse.csr_array(
-        (np.tile([1.0, -1.0], count), (np.repeat(np.arange(count), 2), network.ends.ravel())),
-        shape=(count, network.node_count),
-    )
+    signs, edges = np.tile([1.0, -1.0], count), np.repeat(np.arange(count), 2)
+    incidence = _matrix(signs, edges, network.ends.ravel(), (count, network.node_count))
     rows = [row for row, core in enumerate(network.cores) for _ in core.turns]
     columns = [edge for core in network.cores for edge in core.turns]
     weights = np.array([w for core in network.cores for w in core.turns.values()], dtype=float)
-    turns = sparse.csr_array((weights, (rows, columns)), shape=(len(network.cores), count))
+    turns = _matrix(weights, rows, columns, (len(network.cores), count))
     return incidence, turns
 
 
@@ -42,21 +62,19 @@ class DcFlow:
         self._siemens = network.siemens * self.closed
         tail, head = network.ends[self.closed].T
         siemens, nodes = network.siemens[self.closed], network.node_count
-        links = sparse.csr_array((siemens, (tail, head)), shape=(nodes, nodes))
-        self.island: NDArray[np.int32] = connected_components(links, directed=False)[1]
+        self.island = part_labels(network.ends[self.closed], nodes)
         # Earthing one node of a floating island draws no current, and makes the matrix regular.
         anchors = np.unique(self.island, return_index=True)[1]
         values = np.concatenate([siemens, siemens, -siemens, -siemens, np.ones(len(anchors))])
         rows = np.concatenate([tail, head, tail, head, anchors])
         columns = np.concatenate([tail, head, head, tail, anchors])
-        matrix = sparse.csc_array((values, (rows, columns)), shape=(nodes, nodes))
-        self._factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        self._solve = _solver(_matrix(values, rows, columns, (nodes, nodes)))
         self._anchor = anchors[self.island]
 
     def _respond(self, induced_volts: Array) -> tuple[Array, Array]:
         """Node volts and edge amps for each column of voltages induced in the edges."""
         siemens = self._siemens[:, None]
-        volts = self._factor.solve(-(self.incidence.T @ (siemens * induced_volts)))
+        volts = self._solve(-(self.incidence.T @ (siemens * induced_volts)))
         volts -= volts[self._anchor]
         return volts, siemens * (self.incidence @ volts + induced_volts)
 

@@ -1,17 +1,18 @@
-"""Cone programs with changing data, by Clarabel, each with a proof of its lower bound."""
+"""Cone programs with changing data, each with a proof of its lower bound."""
 
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import clarabel
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from gmd_gdp.solvers.conic import Array, ConicForm, Indices
+from gmd_gdp.solvers.interior_point import InteriorPoint
 from gmd_gdp.solvers.presolve import ONE, Kind
 
 _REACH = 1e3, 1e5
@@ -24,7 +25,12 @@ LARGEST_PRICE = 100.0
 """In k$/h per p.u. Clarabel's tolerances are relative to the largest number of all, so money at a
 higher price is counted in a larger unit."""
 
+_PATIENCE, _PATIENCE_GAINED = 4.0, 0.5
+"""The interior-point solver is given up once more than about a third of its solves fail."""
+
 Stop = Callable[[], bool] | None
+_Answer = tuple[str, Array, Array, float]
+"""Clarabel's word for the status, the point, the multipliers and the primal residual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +65,8 @@ class ConeSolver:
     ) -> None:
         """A solve that is not `careful` takes half the time, and may lose the sixth digit.
 
-        `lazy` leaves out each inequality until a solution violates it. That saves a third, and the
-        bounds stay valid, but the points may be infeasible.
+        `lazy` leaves out each inequality until a solution violates it, and tries `InteriorPoint`
+        first. That is several times as quick. The bounds stay valid; the points may be infeasible.
         """
         self.form, self._given, self._careful = form, given, careful
         self.is_variable = np.zeros(len(form.cost), dtype=bool)
@@ -76,7 +82,10 @@ class ConeSolver:
         self._kinds = np.array([kind for kind, _ in form.cones])
         self._lazy, self._is_pruned = lazy, False
         self._solver: Any = None
+        self._interior: InteriorPoint | None = None
+        self._patience = _PATIENCE if lazy and "semidefinite" not in self._kinds else 0.0
         self._classify_rows()
+        self._find_entries()
         self._use(self._has_variable)
 
     def _classify_rows(self) -> None:
@@ -95,18 +104,16 @@ class ConeSolver:
         self._is_bound[form.row[terms][limit == declared]] = True
 
     def _use(self, cones: NDArray[np.bool_]) -> None:
-        """Lay out the sparse matrix of these cones' rows."""
-        form, in_use = self.form, np.repeat(cones, self._sizes)
-        self._used, self._rows, self._solver = cones, np.flatnonzero(in_use), None
-        self._entries = self._on_variable & in_use[form.row]
-        height, width = self.shape
-        rows = (np.cumsum(in_use) - 1)[form.row[self._entries]]
-        columns = (np.cumsum(self.is_variable) - 1)[form.column[self._entries]]
-        places, self._place = np.unique(columns * height + rows, return_inverse=True)
-        starts = np.searchsorted(places // height, np.arange(width + 1))
-        self._matrix = sparse.csc_matrix(
-            (np.zeros(len(places)), places % height, starts), shape=(height, width)
-        )
+        self._used, self._solver = cones, None
+        self._rows = np.flatnonzero(np.repeat(cones, self._sizes))
+
+    def _find_entries(self) -> None:
+        """The places in the matrix, by columns, and the place of each term on a variable."""
+        form, height = self.form, self.form.row_count
+        columns = (np.cumsum(self.is_variable) - 1)[form.column[self._on_variable]]
+        places = columns * height + form.row[self._on_variable]
+        places, self._place = np.unique(places, return_inverse=True)
+        self._entry_column, self._entry_row = np.divmod(places, height)
 
     def _margins(self, terms: Array) -> Array:
         """How far inside each cone a point lies, given the value of each of the form's terms."""
@@ -177,25 +184,23 @@ class ConeSolver:
         form, x = self.form, np.zeros(len(self.form.cost))
         x[ONE], x[self._given] = 1.0, values
         terms = form.value * x[form.datum]
-        constants = np.bincount(form.row, terms * x[form.column], form.row_count)[self._rows]
-        entries = -np.bincount(self._place, terms[self._entries])
+        constants = np.bincount(form.row, terms * x[form.column], form.row_count).astype(float)
+        entries = -np.bincount(self._place, terms[self._on_variable]).astype(float)
         priced = cost[self.is_variable]
         unit = max(np.abs(priced).max(initial=0) / LARGEST_PRICE, 1.0) if scaled else 1.0
-        self._load(priced / unit, entries.astype(float), constants.astype(float), scaled)
-        if stop is not None:
-            self._solver.set_termination_callback(lambda _: stop())
-        result = self._solver.solve()
-        status = str(result.status)
-        x[self.is_variable] = np.nan_to_num(result.x)
+        numbers = priced / unit, entries, constants
+        found = self._by_interior_point(*numbers) if self._patience > 0 else None
+        status, x[self.is_variable], multipliers, residual = found or self._by_clarabel(
+            *numbers, scaled, stop
+        )
+        multipliers *= unit
         size = np.abs(x[self.is_variable]).max()
         spent = abs(form.cost @ x) / max([1.0, *(unit for _, unit in form.units)])
         reach = max(np.clip(10 * spent, *_REACH), 10 * size) if "Solved" in status else _REACH[1]
         self.lower[self._no_lower], self.upper[self._no_upper] = -reach, reach
-        multipliers = np.zeros(form.row_count)
-        multipliers[self._rows] = unit * np.asarray(result.z)
         if not np.isfinite(multipliers).all():
             multipliers[:] = 0
-        solved, objective = "Solved" in status and result.r_prim <= 1e-7, float(cost @ x)
+        solved, objective = "Solved" in status and residual <= 1e-7, float(cost @ x)
         if solved and self._careful:
             solved, gain = self._check(terms * x[form.column], multipliers)
             objective += gain
@@ -225,23 +230,41 @@ class ConeSolver:
         )
         return reduced, weights[self.product_terms], float(least.sum())
 
-    def _load(self, cost: Array, entries: Array, constants: Array, scaled: bool) -> None:
+    def _by_interior_point(self, cost: Array, entries: Array, constants: Array) -> _Answer | None:
+        if self._interior is None:
+            self._interior = InteriorPoint(
+                self._entry_row, self._entry_column, len(cost), self.form.cones
+            )
+        found = self._interior.solve(cost, entries, constants, self._used)
+        self._patience += _PATIENCE_GAINED if found else -1
+        return ("Solved", *found, 0.0) if found else None
+
+    def _by_clarabel(
+        self, cost: Array, entries: Array, constants: Array, scaled: bool, stop: Stop
+    ) -> _Answer:
+        constants = constants[self._rows]
         if self._solver is None:
-            self._matrix.data = entries
-            width = self._matrix.shape[1]
+            self._entries = np.repeat(self._used, self._sizes)[self._entry_row]
+            self._loaded, (height, width) = entries[self._entries], self.shape
+            rows = np.searchsorted(self._rows, self._entry_row[self._entries])
             self._solver = clarabel.DefaultSolver(
-                sparse.csc_matrix((width, width)),
-                cost,
-                self._matrix,
-                constants,
+                _by_columns(cost[:0], rows[:0], rows[:0], (width, width)),
+                cost.tolist(),
+                _by_columns(self._loaded, rows, self._entry_column[self._entries], (height, width)),
+                constants.tolist(),
                 _clarabel_cones(list(itertools.compress(self.form.cones, self._used))),
                 self._settings(scaled),
             )
         else:
             self._solver.update(q=cost.tolist(), b=constants.tolist())
-            if not np.array_equal(entries, self._matrix.data):
-                self._matrix.data = entries
-                self._solver.update(A=entries.tolist())
+            if not np.array_equal(entries[self._entries], self._loaded):
+                self._loaded = entries[self._entries]
+                self._solver.update(A=self._loaded.tolist())
+        if stop is not None:
+            self._solver.set_termination_callback(lambda _: stop())
+        result, multipliers = self._solver.solve(), np.zeros(self.form.row_count)
+        multipliers[self._rows] = result.z
+        return str(result.status), np.nan_to_num(result.x), multipliers, result.r_prim
 
     def _settings(self, scaled: bool) -> Any:
         settings = clarabel.DefaultSettings()
@@ -252,6 +275,17 @@ class ConeSolver:
         settings.iterative_refinement_enable = self._careful
         settings.equilibrate_enable = scaled
         return settings
+
+
+def _by_columns(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
+    """What Clarabel reads of SciPy's CSC matrix, whose import takes as long as a short search."""
+    return SimpleNamespace(
+        data=values.tolist(),
+        indices=rows.tolist(),
+        indptr=np.searchsorted(columns, np.arange(shape[1] + 1)).tolist(),
+        shape=shape,
+        has_canonical_format=True,
+    )
 
 
 def _clarabel_cones(cones: list[tuple[Kind, int]]) -> list[Any]:

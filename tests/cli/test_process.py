@@ -28,7 +28,7 @@ def imported(line):
     ("line", "needed", "spared"),
     [
         ("--help", "click", "numpy pyomo numba"),
-        ("gic horton21 --field 1 0", "scipy", "pyomo numba"),
+        ("gic horton21 --field 1 0", "numpy", "pyomo numba"),
         ("solve b4gic --radius 15 --max-blockers 1 --no-recover", "clarabel", "casadi pyscipopt"),
     ],
 )

@@ -1,9 +1,6 @@
 """What the exactness of the search rests on: valid cuts, and exact currents."""
 
 import math
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -74,19 +71,3 @@ def test_each_move_has_the_currents_of_a_direct_solve(seed, centre):
     assert len(moves.moves) >= len(problem.switches)
     for move, amps in zip(moves.moves, moves.amps, strict=True):
         assert amps == pytest.approx(amps_of(problem, centre.flipped(*move)), abs=1e-7)
-
-
-def test_the_kernel_compiles_where_no_cache_can_be_written(tmp_path):
-    script = (
-        "import numpy\nfrom gmd_gdp.drivers.search import kernel\n"
-        "print(kernel._root.stats.cache_path, kernel._root(numpy.array([1, 2, 2]), 0))"
-    )
-    (tmp_path / "file").touch()
-    nowhere = {
-        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-    }
-    done = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | nowhere, capture_output=True, text=True
-    )
-    assert done.stdout.split() == ["None", "2"], done.stderr

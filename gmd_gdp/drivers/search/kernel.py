@@ -4,32 +4,16 @@ Opening a dc edge is one step of Gaussian elimination on the network's response 
 currents cost a few dozen multiplications. `tree.py` prepares the arrays and explains them.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from gmd_gdp.solvers.native import Native, helper
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Path = NDArray[np.int8]
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def compiled(function: Function) -> Function:
-    # Nothing here allocates, so reference counting (_nrt) is off: it would double the time.
-    options = {
-        "nogil": True,
-        "_nrt": False,
-        "forceinline": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz"},
-    }
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write the cache: compile in every process
-        return cast(Function, numba.njit(**options)(function))
 
 
 class Ports(NamedTuple):
@@ -104,7 +88,7 @@ class Scratch(NamedTuple):
 _CLOSED, _OPEN, _CANCELLED = 0, 1, 2
 
 
-@compiled
+@Native
 def explore(
     ports: Ports,
     cuts: Cuts,
@@ -117,11 +101,12 @@ def explore(
     found_paths: Path,
     found_amps: Array,
     found_bounds: Array,
-) -> tuple[int, int, bool]:
+    tally: Indices,
+) -> int:
     """Go on from `path`, leaving its first `floor` switches alone, for at most `budget` nodes.
 
-    Returns the leaves found, the nodes visited and whether the subtree is finished; if not, `path`
-    is the next leaf. `order` lists the cuts to try at a leaf, and learns which ones work.
+    Returns 1 if the subtree is finished; if not, `path` is the next leaf. `tally` gets the leaves
+    found and the nodes visited. `order` lists the cuts to try at a leaf, and learns which work.
     """
     depth_count, edge_count = len(path), len(ports.siemens)
     stack, level, calm = scratch.stack, scratch.level, scratch.calm
@@ -152,16 +137,17 @@ def explore(
             continue
         while depth >= floor and path[depth]:
             depth -= 1
+        tally[0], tally[1] = found, nodes
         if depth < floor:
-            return found, nodes, True
+            return 1
         path[depth] = 1
         for d in range(depth + 1, depth_count):
             path[d] = 0
         if nodes >= budget or found == len(found_bounds):
-            return found, nodes, False
+            return 0
 
 
-@compiled
+@helper
 def _decide(cuts: Cuts, calm: Array, depth: int, state: int, cutoff: float) -> bool:
     parent, child, rise = calm[depth], calm[depth + 1], cuts.rise[depth, state]
     excluding = 0
@@ -171,13 +157,13 @@ def _decide(cuts: Cuts, calm: Array, depth: int, state: int, cutoff: float) -> b
     return excluding == 0
 
 
-@compiled
+@helper
 def _is_bridge(admittance: float, siemens: float) -> bool:
     """An edge on no loop carries nothing, so opening it changes no current."""
     return admittance <= 1e-10 * max(siemens, 10.0)
 
 
-@compiled
+@helper
 def _open_edge(stack: Array, top: int, edge: int, siemens: float) -> int:
     """Add the voltage that cancels the edge's current. Returns how far the stack grew."""
     before, after = stack[top], stack[top + 1]
@@ -193,7 +179,7 @@ def _open_edge(stack: Array, top: int, edge: int, siemens: float) -> int:
     return 1
 
 
-@compiled
+@helper
 def _leaf_bound(
     cuts: Cuts, order: Indices, calm: Array, amps: Array, first: int, cutoff: float
 ) -> float:
@@ -222,7 +208,7 @@ def _leaf_bound(
     return highest
 
 
-@compiled
+@helper
 def _separate(parent: Indices) -> Indices:
     """Start a union-find forest."""
     for node in range(len(parent)):
@@ -230,14 +216,14 @@ def _separate(parent: Indices) -> Indices:
     return parent
 
 
-@compiled
+@helper
 def _root(parent: Indices, node: int) -> int:
     while parent[node] != node:
         node = parent[node]
     return node
 
 
-@compiled
+@helper
 def _splits(ports: Ports, scratch: Scratch, path: Path, depth: int) -> bool:
     """Whether opening this switch parts its buses, even with all later ones closed."""
     links = ports.ac_links
@@ -255,7 +241,7 @@ def _splits(ports: Ports, scratch: Scratch, path: Path, depth: int) -> bool:
     return False
 
 
-@compiled
+@helper
 def _keeps_limits(ports: Ports, scratch: Scratch, path: Path, amps: Array) -> bool:
     """A quick, lenient test. Only `points.breach` lets a topology become a plan."""
     first = len(ports.siemens)
@@ -284,7 +270,7 @@ def _keeps_limits(ports: Ports, scratch: Scratch, path: Path, amps: Array) -> bo
     return True
 
 
-@compiled
+@helper
 def _find_drops(ports: Ports, scratch: Scratch) -> None:
     """Volts across each switched edge per V/km, by Gauss–Jordan elimination of the open ones."""
     state, work, count = scratch.edge_state, scratch.work, len(ports.siemens)
@@ -311,7 +297,7 @@ def _find_drops(ports: Ports, scratch: Scratch) -> None:
             scratch.drops[edge, axis] = driving - ports.lengths_km[edge, axis]
 
 
-@compiled
+@helper
 def _can_float(ports: Ports, scratch: Scratch, field: Array) -> bool:
     """As `dc_limits._can_float`; an edge within one island is a loop on it."""
     parent, shift, drops = scratch.parent, scratch.shift, scratch.drops

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gmd_gdp.drivers.search import kernel
+from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.islands import inner_buses
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model import bounds
@@ -133,18 +132,20 @@ class Tree:
         found = Leaves(
             np.empty((room, len(self.listed)), np.int8), np.empty((room, cores, 2)), np.empty(room)
         )
-        count, visited, done = kernel.explore(
+        tally = np.zeros(2, dtype=np.int64)
+        done = kernel.explore(
             self._ports,
             self._cuts,
             kernel.Scratch.sized_for(self._ports, self._cuts),
             part.order,
-            cutoff,
+            float(cutoff),
             part.path,
             part.floor,
             nodes,
             *found,
+            tally,
         )
-        return found.where(np.arange(count)), visited, done
+        return found.where(np.arange(tally[0])), int(tally[1]), bool(done)
 
     def lowest(self, cutoff: float, count: int) -> tuple[Leaves, int]:
         """The leaves that the cuts value least, in order, and the nodes visited."""
@@ -215,8 +216,5 @@ def _ac_links(problem: Problem, listed: list[Switch], base: Topology) -> Indices
 
 def _contracted(ends: Indices, holding: Indices, node_count: int) -> Indices:
     """Renumber the ends by the part of the graph of `holding` that each lies in."""
-    graph = sparse.csr_array(
-        (np.ones(len(holding)), tuple(holding.T)), shape=(node_count, node_count)
-    )
-    parts = connected_components(graph, directed=False)[1][ends]
+    parts = part_labels(holding, node_count)[ends]
     return np.unique(parts, return_inverse=True)[1].reshape(-1, 2).astype(np.int64)
