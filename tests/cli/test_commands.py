@@ -58,9 +58,12 @@ def test_every_option_of_the_library_has_a_flag_that_reaches_it(cli):
     assert cli(line).code == 0
     plan = gmd.load_plan("p.json")
     given, default = dataclasses.asdict(plan.options), dataclasses.asdict(Options())
-    assert [name for name in given if given[name] == default[name]] == []
+    assert [name for name in given if given[name] == default[name]] == ["recourse"]
     assert (given["switchable_branches"], given["switchable_generators"]) == ((1, 2, 3), ())
     assert given["solver_options"] == {"limits/nodes": 9000} and plan.ac is None
+    # AC recourse has no kkt subproblem, so it needs a line of its own.
+    assert cli("solve b4gic --radius 0 --mean 1 1 --recourse ac --out p.json").code == 0
+    assert gmd.load_plan("p.json").options.recourse == "ac"
 
 
 def test_mitigate_reports_its_actions_and_stress_uses_them(cli):
