@@ -75,7 +75,7 @@ def _program() -> None:
 
     \b
     Examples:
-      gmd-gdp mitigate epri21 --radius 15 --mean 5 4 --time-limit 30
+      gmd-gdp mitigate epri21 --recourse ac --radius 15 --mean 5 4 --time-limit 45
       gmd-gdp gic horton21 --field 1 0
       gmd-gdp solve --help
 

@@ -55,7 +55,7 @@ def test_show_loads_no_solver():
     code = (
         "import sys; from gmd_gdp.cli.app import run;"
         f"assert run(['show', {str(STORED / 'mitigate.json')!r}]) == 0;"
-        "assert not {'pyomo', 'numba', 'cyipopt'} & set(sys.modules)"
+        "assert not {'pyomo', 'numba', 'casadi'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
