@@ -136,11 +136,23 @@ def _plan_row(plan: Plan) -> Row:
         "allowance_mvar": point.allowance_mvar.sum(),
         "shed_mw": abs(point.shed_mw).sum(),
         "shed_mvar": abs(point.shed_mvar).sum(),
-        "ac_cost": plan.ac.cost if plan.ac else None,
+        "ac_cost": _ac_cost(plan),
         **{name: " ".join(map(str, getattr(plan, name))) for name in _ACTIONS},
         "open_branch_names": " ".join(branch_names(plan.grid, plan.open_branches)),
         "off_generator_names": " ".join(generator_names(plan.grid, plan.off_generators)),
     }
+
+
+def _ac_cost(plan: Plan) -> float | None:
+    """Under AC recourse `plan.ac` is calm weather alone, so the worst fields are weighed."""
+    if not plan.fields or plan.costs is None:
+        return plan.ac.cost if plan.ac else None
+    total = plan.costs.actions
+    for row in (row for row in plan.fields if row.probability):
+        if row.ac is None or row.ac.cost is None:
+            return None
+        total += row.probability * (row.ac.cost - plan.costs.actions)
+    return total
 
 
 def _settings_row(instance: Instance, keys: list[str]) -> Row:
@@ -158,7 +170,9 @@ def _settings_row(instance: Instance, keys: list[str]) -> Row:
         "relaxation": options.relaxation,
     }
     shown = [key for key in keys if key not in (*row, "mean", "root_bound")]
-    others = {key: instance.settings.get(key, LEFT_OUT) for key in shown}
+    # The column `gap` is the proven one, which must not tell instances apart.
+    names = {"gap": "requested_gap"}
+    others = {names.get(key, key): instance.settings.get(key, LEFT_OUT) for key in shown}
     return row | {k: as_text(v) if isinstance(v, list | dict) else v for k, v in others.items()}
 
 

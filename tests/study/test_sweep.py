@@ -164,6 +164,17 @@ def test_mitigate_is_repeated_for_each_seed(cluster, tmp_path, monkeypatch):
     assert resumed(tmp_path / "study.toml", monkeypatch).equals(table)
 
 
+def test_ac_recourse_is_tabled_by_its_expected_cost_and_the_requested_gap(cluster, tmp_path):
+    lines = """command = ["solve", "mitigate"]\nrecourse = "ac"\nrecover = true\ngap = 0.01
+        support = "inner:3"\nmax_blockers = [0, 1]\nblocker_cost = 700"""
+    table = gmd.sweep(write_study(tmp_path, lines, radii=[15]), tmp_path, scheduler=cluster[0])
+    assert len(table) == 4 and set(table.actions) == {0, 1}
+    for row in table.itertuples():
+        assert row.ac_cost == pytest.approx(gmd.recover(load_plan(tmp_path / row.file)).cost)
+    settings = table.loc[:, :"status"]
+    assert "gap" not in settings and set(settings.requested_gap) == {0.01}
+
+
 def test_ctrl_c_keeps_what_has_finished(cluster, tmp_path):
     def press(done, total, failed):
         if done == 2:
