@@ -53,7 +53,7 @@ def plan_report(plan: Plan) -> Report:
         blocks.append(device_table(plan.point, plan.options.free_shunts))
     columns = *FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
-    blocks += [stress_table(plan) if exact or plan.stress else _recovery(plan)]
+    blocks += [stress_table(plan) if exact or (plan.fields and plan.stress) else _recovery(plan)]
     blocks += [plan_outage_table(plan), *notes]
     return Report(_summary(plan, plan.objective), blocks)
 

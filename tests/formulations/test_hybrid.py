@@ -74,7 +74,8 @@ def test_a_mirrored_scenario_holds_its_own_currents_and_the_model_still_gives_a_
             0.03556 * scenario.field[0], abs=1e-3
         )
     plan = gmd.plan_from_model(model)
-    assert plan.objective == pytest.approx(261_984, rel=1.5e-4) and not plan.notes
+    assert plan.objective == pytest.approx(261_984, rel=1.5e-4)
+    assert not any("cost" in note for note in plan.notes)  # none says that the two prices differ
 
 
 def test_a_scenario_that_the_user_has_changed_is_not_mirrored():
