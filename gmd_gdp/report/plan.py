@@ -156,7 +156,8 @@ def _effort(plan: Plan) -> str:
     parts += [", ".join(filter(None, [effort.driver, plan.options.formulation, effort.solver]))]
     if effort.ac_solves:
         failed = f", {effort.ac_failures:,} failed" if effort.ac_failures else ""
-        parts.append(counted(effort.ac_solves, "AC solve") + failed)
+        noun = "AC pricing" if plan.fields else "AC solve"  # each takes several power flows
+        parts.append(counted(effort.ac_solves, noun) + failed)
     return "; ".join(parts)
 
 
