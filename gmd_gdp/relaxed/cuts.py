@@ -65,11 +65,15 @@ class Cut:
 
     def gic_part(self, amps: Array) -> Array:
         """`amps` may have leading axes, for many topologies at once."""
-        sizes = np.abs((amps[..., self.entry_core, :] * self.entry_vector).sum(axis=-1))
+        east, north = (amps[..., axis][..., self.entry_core] for axis in (0, 1))
+        sizes = np.abs(east * self.entry_vector[:, 0] + north * self.entry_vector[:, 1])
         offset, low, high = self.groups.T
-        x = np.zeros((len(offset), *sizes.shape[:-1]))
-        np.add.at(x, self.entry_group, sizes.T)
-        x = x.T + offset
+        if len(offset) == 1:
+            x = sizes.sum(axis=-1, keepdims=True) + offset
+        else:
+            x = np.zeros((len(offset), *sizes.shape[:-1]))
+            np.add.at(x, self.entry_group, sizes.T)
+            x = x.T + offset
         return np.asarray(np.minimum(low * x, high * x).sum(axis=-1))
 
     @property

@@ -86,6 +86,8 @@ class Scratch(NamedTuple):
 
 
 _CLOSED, _OPEN, _CANCELLED = 0, 1, 2
+_CUTS_BEFORE_LIMITS = 24
+"""Testing the limits costs about as much as these, and ends most leaves that outlive them."""
 
 
 @Native
@@ -115,11 +117,17 @@ def explore(
         nodes += 1
         if depth == depth_count:
             amps = stack[level[depth]]
-            bound = _leaf_bound(cuts, order, calm[depth], amps, edge_count, cutoff)
+            east, north = amps[edge_count, edge_count:], amps[edge_count + 1, edge_count:]
+            first = min(_CUTS_BEFORE_LIMITS, len(order))
+            bound = _leaf_bound(cuts, order, 0, first, calm[depth], east, north, cutoff)
             if bound < cutoff and _keeps_limits(ports, scratch, path, amps):
+                rest = _leaf_bound(cuts, order, first, len(order), calm[depth], east, north, cutoff)
+                bound = max(bound, rest)
+            else:
+                bound = cutoff
+            if bound < cutoff:
                 for core in range(found_amps.shape[1]):
-                    found_amps[found, core, 0] = amps[edge_count, edge_count + core]
-                    found_amps[found, core, 1] = amps[edge_count + 1, edge_count + core]
+                    found_amps[found, core, 0], found_amps[found, core, 1] = east[core], north[core]
                 for d in range(depth_count):
                     found_paths[found, d] = path[d]
                 found_bounds[found] = bound
@@ -181,17 +189,24 @@ def _open_edge(stack: Array, top: int, edge: int, siemens: float) -> int:
 
 @helper
 def _leaf_bound(
-    cuts: Cuts, order: Indices, calm: Array, amps: Array, first: int, cutoff: float
+    cuts: Cuts,
+    order: Indices,
+    begin: int,
+    end: int,
+    calm: Array,
+    east: Array,
+    north: Array,
+    cutoff: float,
 ) -> float:
-    east, north = amps[first, first:], amps[first + 1, first:]
     highest = -np.inf
-    for place in range(len(order)):
+    for place in range(begin, end):
         cut = order[place]
         value = calm[cut]
         for group in range(cuts.first_group[cut], cuts.first_group[cut + 1]):
             x = cuts.groups[group, 0]
-            for entry in range(cuts.first_entry[group], cuts.first_entry[group + 1]):
-                core = cuts.entry_core[entry]
+            for index in range(cuts.first_entry[group], cuts.first_entry[group + 1]):
+                entry = np.uint64(index)  # which spares the test for a negative index
+                core = np.uint64(cuts.entry_core[entry])
                 x += abs(
                     cuts.entry_vector[entry, 0] * east[core]
                     + cuts.entry_vector[entry, 1] * north[core]
