@@ -35,6 +35,7 @@ class FieldSearches:
             )
             for field in self._weights
         }
+        self.programs = len(self._searches)
         self.point: OperatingPoint | None = None
 
     @property

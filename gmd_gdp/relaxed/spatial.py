@@ -45,6 +45,9 @@ class SpatialSearch:
     Points dearer than the ceiling are discarded for good, so no bound above it is ever proven.
     """
 
+    programs = 1
+    """How many models it keeps in memory."""
+
     def __init__(self, problem: Problem, topology: Topology, bound: float) -> None:
         self.topology, self.solves, self.steps = topology, 0, 0
         self._offset = action_cost(problem.options, topology)

@@ -31,7 +31,7 @@ _POOR = 1.02
 """A region is split only for topologies whose AC cost is this many times the best."""
 _LARGE_ROUND = 2_000_000, 8192
 """Nodes and leaves. Regions sift leaves outside the kernel, which pays only in bulk."""
-_KEPT_SEARCHES = 150
+_KEPT_PROGRAMS = 150
 _GUESSES = 0.05, 0.15, 0.3, 0.6, 1.2, 3.0, math.inf
 """With no plan, the search looks among the cheap topologies first: this far above the root."""
 _MOST_UNPRICED = 64
@@ -227,8 +227,9 @@ class Proof(Search):
         return batch
 
     def _make_room(self) -> None:
-        """Forget the search that is furthest above the level. Its bound is kept."""
-        if len(self._spatial) >= _KEPT_SEARCHES:
+        """Forget the searches that are furthest above the level. Their bounds are kept."""
+        while sum(search.programs for search in self._spatial.values()) >= _KEPT_PROGRAMS:
             highest = max(self._spatial, key=self.judged.__getitem__)
-            if self.judged[highest] >= self.level:
-                del self._spatial[highest]
+            if self.judged[highest] < self.level:
+                return
+            del self._spatial[highest]
