@@ -107,6 +107,7 @@ class Briefing:
         run, grid = self.run, self.run.problem.grid
         assert run.best is not None
         topology = run.best.topology
+        run.deadline = min(run.deadline, run.limit)  # worth no time beyond what was asked
         if not topology.actions or len(grid.live_buses) > SCREENED_ABOVE_BUSES or run.is_late():
             return
         rows = {row[:2]: row for row in run.facts(topology).get("outages", ())}

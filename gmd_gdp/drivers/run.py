@@ -37,7 +37,7 @@ class Run:
         self.problem, self._command = problem, command
         self._on_progress, self._on_plan = on_progress, on_plan
         self._started = time.monotonic() if started is None else started
-        self.deadline = self._started + (problem.options.time_limit or math.inf)
+        self.deadline = self.limit = self._started + (problem.options.time_limit or math.inf)
         overshoot = 0.4 * max(0.1 * (problem.options.time_limit or 0), 5.0)
         self.last_moment = self.deadline + overshoot
         """When the work that follows the search must end."""

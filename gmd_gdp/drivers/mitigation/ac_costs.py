@@ -13,7 +13,7 @@ from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import OperatingPoint
 
 _STRESS_SOLVES = 8
-_SURVEY_SOLVES = 12
+_SURVEY_SOLVES = 40
 _SETTLING_SOLVES = 70
 _SOLVES_PER_ORDERED_ACTION = 6
 _WORTH_A_DOUBT = 0.01

@@ -31,7 +31,7 @@ _POOR = 1.02
 """A region is split only for topologies whose AC cost is this many times the best."""
 _LARGE_ROUND = 2_000_000, 8192
 """Nodes and leaves. Regions sift leaves outside the kernel, which pays only in bulk."""
-_KEPT_PROGRAMS = 150
+_KEPT_PROGRAMS = 100
 _GUESSES = 0.05, 0.15, 0.3, 0.6, 1.2, 3.0, math.inf
 """With no plan, the search looks among the cheap topologies first: this far above the root."""
 _MOST_UNPRICED = 64
@@ -207,15 +207,17 @@ class Proof(Search):
         return min(self.level, least - self._gap * abs(least) if least < math.inf else least)
 
     def _weakest(self, level: float) -> list[SpatialSearch | FieldSearches]:
+        """Once memory is full, the searches that are under way end before others begin."""
         costs, batch = self._costs, []
+        is_full = not self._make_room()
+        below = (topology for topology, bound in self.judged.items() if bound < level)
         for topology in sorted(
-            (t for t, b in self.judged.items() if b < level), key=self.judged.__getitem__
+            below, key=lambda t: (is_full and t not in self._spatial, self.judged[t])
         ):
             self._offer(topology)
             if self.judged[topology] == math.inf:
                 continue
             if topology not in self._spatial:
-                self._make_room()
                 if topology not in costs.known:
                     costs.price(topology)
                 bound = self.judged[topology]
@@ -226,10 +228,11 @@ class Proof(Search):
                 break
         return batch
 
-    def _make_room(self) -> None:
+    def _make_room(self) -> bool:
         """Forget the searches that are furthest above the level. Their bounds are kept."""
         while sum(search.programs for search in self._spatial.values()) >= _KEPT_PROGRAMS:
             highest = max(self._spatial, key=self.judged.__getitem__)
             if self.judged[highest] < self.level:
-                return
+                return False
             del self._spatial[highest]
+        return True
