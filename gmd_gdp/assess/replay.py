@@ -12,7 +12,7 @@ from gmd_gdp.assess.histories import Histories, Row, column_names, find_peaks, t
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import DcNetwork, dc_network
 from gmd_gdp.grid.faults import some_of
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import branch_ids, branch_names, labelled, labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
@@ -162,8 +162,7 @@ def replay(
 
     Each hot spot starts at the temperature of the top oil, `oil` °C, which stays constant.
     """
-    if not isinstance(grid, Grid):
-        raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
+    require_grid(grid)
     require_record(record)
     models, oil = thermal_models(thermal_model), checked_oil(oil)
     heatings = tuple(Heating(model, record.seconds, oil) for model in models)

@@ -3,9 +3,8 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 
-from gmd_gdp.errors import InputError
 from gmd_gdp.exact.stress import StressSolver
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_field, checked_topology
@@ -47,8 +46,7 @@ def operating_terms(
     free_shunts: bool | None,
 ) -> tuple[Topology, Options]:
     """The switches and prices of the plan, with those that the user gives besides."""
-    if not isinstance(grid, Grid):
-        raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
+    require_grid(grid)
     topology, options = Topology(), Options()
     if plan is not None:
         topology = topology_for(grid, plan)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gmd_gdp.errors import InputError
 from gmd_gdp.grid.inventory import Inventory
 from gmd_gdp.grid.validation import validate
 
@@ -32,3 +33,8 @@ class Grid(Inventory):
     def _counts(self) -> str:
         counts = ((len(getattr(self, name)), name.replace("_", " ")) for name in _TABLES)
         return ", ".join(f"{name} {count}" for count, name in counts if count)
+
+
+def require_grid(grid: object) -> None:
+    if not isinstance(grid, Grid):
+        raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")

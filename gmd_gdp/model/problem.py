@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import Core, DcNetwork, dc_network
 from gmd_gdp.grid.equipment import Branch, Generator
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.grid.validation import require_gic_data
@@ -30,9 +30,9 @@ class Problem:
     options: Options
 
     def __post_init__(self) -> None:
-        for value, kind, fix in ((self.grid, Grid, "load(...)"), (self.storm, Storm, "Storm(...)")):
-            if not isinstance(value, kind):
-                raise InputError(f"{value!r} is no {kind.__name__}. Make one with gmd_gdp.{fix}.")
+        require_grid(self.grid)
+        if not isinstance(self.storm, Storm):
+            raise InputError(f"{self.storm!r} is no Storm. Make one with gmd_gdp.Storm(...).")
         if not self.storm.is_calm:
             require_gic_data(self.grid)
         if named := self.options.switchable_branches:

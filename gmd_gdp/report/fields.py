@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from gmd_gdp.report.blocks import Column, Table
+from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.storm.sampled import folded
 
 FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
-_VISIBLE_MW = 0.05
 
 
 def stress_table(plan: Plan) -> Table:
@@ -42,7 +42,7 @@ def largest_redispatch(plan: Plan) -> str | None:
         return None
     change, row = max(moves, key=lambda move: np.abs(move[0]).max())
     unit = int(np.abs(change).argmax())
-    if abs(change[unit]) < _VISIBLE_MW:
+    if abs(change[unit]) < VISIBLE_MVA:
         return "none: every generator keeps its calm MW"
     return (
         f"{change[unit]:+,.1f} MW from calm at most: generator {calm.generator_ids[unit]}, "

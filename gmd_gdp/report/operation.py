@@ -20,10 +20,8 @@ from gmd_gdp.report.blocks import (
     money,
 )
 from gmd_gdp.report.case import switched
+from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
-
-_VISIBLE_MVA = 0.05
-"""Less than this rounds to zero in a table."""
 
 
 def stress_report(
@@ -67,7 +65,7 @@ def shed_text(point: OperatingPoint) -> str:
     parts = [
         f"{mw:,.1f} MW and {mvar:,.1f} Mvar {meaning}"
         for (mw, mvar), meaning in ((totals(1), "not served"), (totals(-1), "of surplus"))
-        if max(mw, mvar) >= _VISIBLE_MVA
+        if max(mw, mvar) >= VISIBLE_MVA
     ]
     return "; ".join(parts) or "0.0 MW and 0.0 Mvar"
 
@@ -127,7 +125,7 @@ def bus_table(grid: Grid, point: OperatingPoint, drawn: str = "GIC loss") -> Tab
     names = (grid.bus(bus).name for bus in point.bus_ids)
     figures = point.vm, point.allowance_mvar, point.shed_mw, point.shed_mvar
     rows = list(zip(point.bus_ids, *figures, names, strict=True))
-    footnote = "Negative shedding is a surplus." * any(min(r[3:5]) < -_VISIBLE_MVA for r in rows)
+    footnote = "Negative shedding is a surplus." * any(min(r[3:5]) < -VISIBLE_MVA for r in rows)
     table = Table("Buses", columns, rows, footnote).cut(
         lambda row: round(abs(row[3]) + abs(row[4]), 1) - (row[1] or 2) / 100,
         "with the most shedding, then the lowest voltage",

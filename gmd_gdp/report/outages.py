@@ -21,13 +21,13 @@ from gmd_gdp.report.blocks import (
     money,
 )
 from gmd_gdp.report.case import switched
+from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.outages import Outage, Status, outages_of, worst_first
 from gmd_gdp.results.plan import Plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_VISIBLE_MW = 0.05
 _STATUS: dict[Status, str] = {
     "solved": "solved",
     "screened": "screened",
@@ -48,7 +48,7 @@ def outages_report(
         worst = f"losing {outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
         worst = (
             worst
-            if (answered[0].shed_mw or 0) >= _VISIBLE_MW
+            if (answered[0].shed_mw or 0) >= VISIBLE_MVA
             else "no outage with an answer sheds load"
         )
     added = worst_added(grid, rows) if has_plan else None
@@ -97,7 +97,7 @@ def worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
     worst = max(known, key=lambda outage: outage.added_mw or 0.0, default=None)
     unknown = f"; no answer for {counted(len(outages) - len(known), 'outage')}"
     text = f"none of {counted(len(known), 'outage')} sheds more than in the intact grid"
-    if worst and (worst.added_mw or 0.0) >= _VISIBLE_MW:
+    if worst and (worst.added_mw or 0.0) >= VISIBLE_MVA:
         text = (
             f"losing {outage_name(grid, worst)} sheds {worst.shed_mw:,.1f} MW, "
             f"against {worst.intact_shed_mw:,.1f} MW in the intact grid"
@@ -118,7 +118,7 @@ def outage_fact(plan: Plan) -> str | None:
 
 def plan_outage_table(plan: Plan) -> Table:
     """The outages that the plan makes worse, or that have no answer."""
-    worse = [row for row in plan.outages if row.added_mw is None or row.added_mw >= _VISIBLE_MW]
+    worse = [row for row in plan.outages if row.added_mw is None or row.added_mw >= VISIBLE_MVA]
     return _table("Outages that the plan makes worse", plan.grid, worse, has_plan=True)
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.differences import differences
 from gmd_gdp.grid.faults import fault_list
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.inventory import CaseFiles
 from gmd_gdp.io import toml_case
 from gmd_gdp.io.files import require_writable, write_atomically
@@ -42,8 +42,7 @@ def save_case(grid: Grid, path: str | PathLike[str], *, plan: "Plan | None" = No
 
 
 def write_case(grid: Grid, path: str | PathLike[str], plan: "Plan | None") -> Written:
-    if not isinstance(grid, Grid):
-        raise InputError(f"{grid!r} is no Grid. Make one with gmd_gdp.load(...).")
+    require_grid(grid)
     if Path(path).suffix.lower() in PATCHED:
         return _write_patched(grid, Path(path), plan)
     if plan is None:

@@ -11,14 +11,13 @@ from typing import Any
 from pyomo.repn import generate_standard_repn
 
 from gmd_gdp.errors import InputError, SolverError
+from gmd_gdp.results.options import CHOICES
 from gmd_gdp.solvers.program import Program, compile_program
 from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Reader, Request
 
-SOLVERS = ("auto", "scip", "gurobi", "mindtpy")
-
 
 def has_adapter(solver: str) -> bool:
-    return solver in SOLVERS and not hasattr(solver, "instance")
+    return solver in CHOICES["solver"] and not hasattr(solver, "instance")
 
 
 def solve_misocp(
