@@ -8,13 +8,11 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.plan import Plan
 
 
-def starting_topology(
-    run: Run, start: Plan | None, rules: Rulebook | None = None
-) -> Topology | None:
+def starting_topology(run: Run, start: Plan | None) -> Topology | None:
     if start is None:
         return None
     require_usable_start(run.problem, start)
-    if not (rules or Rulebook(run.problem)).may_pass(start.topology):
+    if not Rulebook(run.problem).may_pass(start.topology):
         run.warn("The starting plan breaks a limit of this run, so the search starts afresh.")
         return None
     return start.topology

@@ -31,10 +31,10 @@ class Remarks:
         if mva:
             self._mva[key] = self._mva.get(key, 0) + complex(abs(mva.real), abs(mva.imag))
 
-    def caution(self, sentence: str, noun: str = "", count: int = 1, *, mva: complex = 0) -> None:
+    def caution(self, sentence: str, *, mva: complex) -> None:
         """A caveat that is no note: a study's stored results are found by the grid's notes."""
-        self.assume(sentence, noun, count, mva=mva)
-        self._caveats_only.add((sentence, noun))
+        self.assume(sentence, mva=mva)
+        self._caveats_only.add((sentence, ""))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ class Flows(NamedTuple):
     q_to: Term
 
 
-def behind_tap(branch: Branch, w_from: Term, wc: Term, ws: Term) -> tuple[Term, Term, Term]:
+def _behind_tap(branch: Branch, w_from: Term, wc: Term, ws: Term) -> tuple[Term, Term, Term]:
     """The same three products for the voltage between the ideal transformer and the impedance."""
     turn = cmath.rect(1 / branch.tap, -math.radians(branch.shift_deg))
     return w_from / branch.tap**2, turn.real * wc - turn.imag * ws, turn.imag * wc + turn.real * ws
@@ -37,7 +37,7 @@ def series_flows(branch: Branch, w_from: Term, w_to: Term, wc: Term, ws: Term) -
     """Power into the series impedance at each end. A tie has no such equation."""
     admittance = 1 / complex(branch.r_pu, branch.x_pu)
     g, b = admittance.real, admittance.imag
-    w_from, wc, ws = behind_tap(branch, w_from, wc, ws)
+    w_from, wc, ws = _behind_tap(branch, w_from, wc, ws)
     return Flows(
         p_from=g * w_from - g * wc - b * ws,
         q_from=-b * w_from + b * wc - g * ws,

@@ -82,12 +82,12 @@ def _add_losses(flow: Term, block: Term, currents_given: bool) -> dict[int, Term
             )
         product = dict(block.product.items())
     return {
-        bus: sum(loss_per_ka(problem, core) * product[core.branch] for core in at_bus)
+        bus: sum(_loss_per_ka(problem, core) * product[core.branch] for core in at_bus)
         for bus, at_bus in problem.cores_at.items()
     }
 
 
-def loss_per_ka(problem: Problem, core: Core) -> float:
+def _loss_per_ka(problem: Problem, core: Core) -> float:
     """The paper's k, in p.u. per kA."""
     return core.mvar_per_amp * KILO / problem.grid.base_mva
 

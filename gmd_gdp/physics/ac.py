@@ -100,7 +100,7 @@ class AcNetwork:
         ends, count = (self.from_bus[joined], self.to_bus[joined]), len(self.position)
         return part_labels(np.column_stack(ends), count)
 
-    def demand_pu(self, voltage: Complex) -> Complex:
+    def _demand_pu(self, voltage: Complex) -> Complex:
         """What each bus's loads and shunt ask for: constant power, current and impedance.
 
         What devices must give counts against them.
@@ -155,7 +155,7 @@ class AcNetwork:
         through = 0 if tie_pu is None else ties * tie_pu
         from_pu = closed * v_from * np.conj(from_amps + self._from_shunt * v_from) + through
         to_pu = closed * v_to * np.conj(to_amps + self._to_shunt * v_to) - through
-        mismatch = injection - self.demand_pu(voltage)
+        mismatch = injection - self._demand_pu(voltage)
         np.subtract.at(mismatch, self.from_bus, from_pu)
         np.subtract.at(mismatch, self.to_bus, to_pu)
         if ties.any():

@@ -45,13 +45,13 @@ def outages_report(
     answered = [row for row in rows if row.shed_mw is not None]
     worst = None
     if answered:
-        worst = f"losing {outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
+        worst = f"losing {_outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
         worst = (
             worst
             if (answered[0].shed_mw or 0) >= VISIBLE_MVA
             else "no outage with an answer sheds load"
         )
-    added = worst_added(grid, rows) if has_plan else None
+    added = _worst_added(grid, rows) if has_plan else None
     facts = {
         "Switched": switched(topology),
         "No outage": _before_text(before.get("cost"), before.get("shed_mw")) if before else None,
@@ -60,7 +60,7 @@ def outages_report(
         "Worst added": added,
     }
     said = [row for row in rows if row.message]
-    notes = [f"Without {outage_name(grid, row)}: {row.message}" for row in said[:KEPT_ROWS]]
+    notes = [f"Without {_outage_name(grid, row)}: {row.message}" for row in said[:KEPT_ROWS]]
     if len(said) > KEPT_ROWS:
         notes.append(f"--csv and --out hold such notes for {len(said) - KEPT_ROWS:,} more.")
     blocks = (
@@ -79,7 +79,7 @@ def _before_text(cost: float | None, shed_mw: float | None) -> str:
     return f"{money(cost)}, with {shed_mw:,.1f} MW not served"
 
 
-def outage_name(grid: Grid, outage: Outage) -> str:
+def _outage_name(grid: Grid, outage: Outage) -> str:
     return f"{outage.kind} {outage.id} ({_labels(grid, [outage])[0]})"
 
 
@@ -91,7 +91,7 @@ def _labels(grid: Grid, outages: Sequence[Outage]) -> list[str]:
     return [next(names[outage.kind]) for outage in outages]
 
 
-def worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
+def _worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
     """The outage that the plan makes worse by the most, in words."""
     known = [outage for outage in outages if outage.added_mw is not None]
     worst = max(known, key=lambda outage: outage.added_mw or 0.0, default=None)
@@ -99,7 +99,7 @@ def worst_added(grid: Grid, outages: Sequence[Outage]) -> str:
     text = f"none of {counted(len(known), 'outage')} sheds more than in the intact grid"
     if worst and (worst.added_mw or 0.0) >= VISIBLE_MVA:
         text = (
-            f"losing {outage_name(grid, worst)} sheds {worst.shed_mw:,.1f} MW, "
+            f"losing {_outage_name(grid, worst)} sheds {worst.shed_mw:,.1f} MW, "
             f"against {worst.intact_shed_mw:,.1f} MW in the intact grid"
         )
     return text + unknown * (len(known) < len(outages))
@@ -110,7 +110,7 @@ def outage_fact(plan: Plan) -> str | None:
         return None
     if not plan.outages:
         return "not checked; see gmd-gdp outages --plan"
-    text = f"in calm weather, {worst_added(plan.grid, plan.outages)}"
+    text = f"in calm weather, {_worst_added(plan.grid, plan.outages)}"
     if plan.secure_mw is None:
         return text
     return f"no branch outage adds more than {plan.secure_mw:g} MW; {text}"

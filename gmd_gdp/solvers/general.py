@@ -16,7 +16,7 @@ from gmd_gdp.solvers.program import Program, compile_program
 from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Reader, Request
 
 
-def has_adapter(solver: str) -> bool:
+def _has_adapter(solver: str) -> bool:
     return solver in CHOICES["solver"] and not hasattr(solver, "instance")
 
 
@@ -54,7 +54,7 @@ def solve_misocp(
         on_incumbent=on_incumbent,
     )
     try:
-        if not has_adapter(solver):
+        if not _has_adapter(solver):
             from gmd_gdp.solvers import foreign
 
             return foreign.solve(model, solver, request)

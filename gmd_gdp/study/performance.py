@@ -118,7 +118,7 @@ def performance(
     return Performance(_summary(runs, ratios, shift), ratios, tuple(notes))
 
 
-def shifted_geometric_mean(values: Any, shift: float) -> float:
+def _shifted_geometric_mean(values: Any, shift: float) -> float:
     return float(np.exp(np.log(values + shift).mean()) - shift)
 
 
@@ -169,14 +169,14 @@ def _summary(runs: "pd.DataFrame", ratios: "pd.DataFrame", shift: float) -> "pd.
     runs = runs.reindex(columns=["method", "instance", "status", *SUMMARY])
     by_method = runs.groupby("method")
     common = runs[runs.groupby("instance")["solved"].transform("all")].groupby("method")
-    seconds = by_method["seconds"].agg(shifted_geometric_mean, shift)
+    seconds = by_method["seconds"].agg(_shifted_geometric_mean, shift)
     ran = runs[runs["status"] != "failed"].groupby("method")
     summary = {
         "solved": by_method["solved"].sum(),
         "fastest": (ratios == 1).sum(),
         "seconds": seconds,
         "ratio": seconds / seconds.min(),
-        "nodes": common["nodes"].agg(shifted_geometric_mean, NODE_SHIFT),
+        "nodes": common["nodes"].agg(_shifted_geometric_mean, NODE_SHIFT),
         **{name: ran[name].mean() for name in ("root_gap", "variables", "constraints")},
     }
     return pd.DataFrame(summary).reindex(ratios.columns)

@@ -102,11 +102,11 @@ def _violated_field(run: Run, model: Term, topology: Topology, pricer: Pricer) -
     damage = relaxed_damage(model, current_value, flow.effective_amps)
     with run.phase("subproblem"):
         if problem.options.subproblem == "kkt":
-            return worst_field_by_kkt(problem, damage, tilt)
+            return _worst_field_by_kkt(problem, damage, tilt)
         return highest_field(problem.storm, damage)(tilt)
 
 
-def worst_field_by_kkt(problem: Problem, damage: Damage, tilt: Array) -> Array:
+def _worst_field_by_kkt(problem: Problem, damage: Damage, tilt: Array) -> Array:
     model, options = worst_field_model(problem.storm, damage, tilt), problem.options
     reformulate(model, options.formulation)
     outcome = solve_misocp(

@@ -83,7 +83,7 @@ class Source(Remarks):
     def record(self, names: Layout, within: str) -> Record:
         """The next record, which must be there."""
         if self.at_end():
-            raise self.truncated(within)
+            raise self._truncated(within)
         fields = FIELD.findall(self._lines[self._next].strip())
         self._next += 1
         last = fields[-1]
@@ -168,7 +168,7 @@ class Source(Remarks):
         self._faults[line] = message
         return self._error()
 
-    def truncated(self, within: str) -> InputError:
+    def _truncated(self, within: str) -> InputError:
         return self.fatal(
             len(self._lines),
             f"the file ends within its {within} data, so it is cut short or lacks the 0 that "
