@@ -5,9 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 HERE = Path(__file__).resolve().parent
 DATA = HERE.parents[1] / "shared" / "data"
@@ -70,7 +74,18 @@ def _run(*arguments):
     started = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        ended, sums = threading.Event(), [0]
+        threading.Thread(target=_watch, args=(process.pid, ended, sums)).start()
         output = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
+        ended.set()
     kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return output, time.perf_counter() - started, kilobytes / 1024
+    return output, time.perf_counter() - started, max(kilobytes / 1024, max(sums) / 2**20)
+
+
+def _watch(pid, ended, sums):
+    """The system's own peak is that of one process, and a run may have workers."""
+    while not ended.wait(5):
+        with suppress(psutil.Error):
+            family = [parent := psutil.Process(pid), *parent.children(recursive=True)]
+            sums.append(sum(process.memory_info().rss for process in family))

@@ -42,3 +42,17 @@ def test_an_unknown_key_in_a_result_is_not_called_damage(place, tmp_path):
     with pytest.raises(gmd.InputError, match=r"newer one.*novelty.*Upgrade") as refusal:
         gmd.load_plan(tmp_path / "plan.json")
     assert "damaged" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda name: gmd.gic(name, (1, 0)),
+        lambda name: gmd.screen(name),
+        lambda name: gmd.stress(name, (1, 0)),
+        lambda name: gmd.outages(name),
+    ],
+)
+def test_a_cases_name_is_no_grid(call):
+    with pytest.raises(gmd.InputError, match="'b4gic' is no Grid"):
+        call("b4gic")

@@ -1,16 +1,15 @@
 """Every single outage under a plan and a field, beside the same outage of the intact grid."""
 
-import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 from gmd_gdp.assess.stress import operating_terms
-from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster, run_tasks, shared
+from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster
+from gmd_gdp.cluster.workers import Workers
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.outages import SCREENED_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
+from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
@@ -57,8 +56,8 @@ def outages(
         raise InputError(f"screen is {screen!r}. Give True, False or None.")
     if any(field := checked_field(field)):
         require_gic_data(grid)
-    is_large = len(grid.live_buses) > SCREENED_ABOVE_BUSES
-    job = _Job(grid, options, topology, field, is_large if screen is None else bool(screen))
+    is_large = len(grid.live_buses) > LARGE_ABOVE_BUSES
+    job, screens = _Job(grid, options, topology, field), is_large if screen is None else screen
     lost = losable(grid, topology)
     rows, before = {switch: unanswered(switch, "unchecked") for switch in lost}, {}
     done = 0
@@ -76,14 +75,18 @@ def outages(
     with suppress(KeyboardInterrupt):
         report([], _Answer([], {}))
         if scheduler is None and (jobs := jobs or (cores() if is_large else 1)) == 1:
+            both = _compile(job)
             for switch in lost:
-                report([switch], _work(job, [switch]))
+                report([switch], _answer(both, [switch], screens))
         elif lost:
             size = _OUTAGES_IN_A_TASK
             tasks = [lost[first : first + size] for first in range(0, len(lost), size)]
             with connected(min(jobs or 1, len(tasks)), scheduler) as client:
-                sent = shared(client, job)
-                run_tasks(client, tasks, lambda task: (_work, sent, task), report)
+                Workers(client, _compile, job).run(
+                    _answer,
+                    [(task, screens) for task in tasks],
+                    lambda place, outcome: report(tasks[place], outcome),
+                )
     table = outage_frame(grid, worst_first(rows.values()))
     table.attrs |= {"before": before, "caveats": list(caveats(grid, options.free_shunts))}
     return table
@@ -95,7 +98,6 @@ class _Job:
     options: Options
     topology: Topology
     field: Field
-    screen: bool
 
 
 class _Answer(NamedTuple):
@@ -104,23 +106,23 @@ class _Answer(NamedTuple):
     """The cost and the shedding with no outage."""
 
 
-_ONE_AT_A_TIME = threading.Lock()
-_prepared: WeakKeyDictionary[_Job, tuple[OutagesOf, OutagesOf]] = WeakKeyDictionary()
-"""A worker compiles once for a job, and forgets the model with the job."""
+def _compile(job: _Job) -> tuple[OutagesOf, OutagesOf]:
+    """With the plan, and without."""
+    solver = StressSolver(job.grid, job.options)
+    intact = OutagesOf(solver, Topology(), job.field)
+    return OutagesOf(solver, job.topology, job.field) if job.topology.actions else intact, intact
 
 
-def _work(job: _Job, lost: Sequence[Switch]) -> _Answer:
-    with _ONE_AT_A_TIME:
-        if job not in _prepared:
-            solver = StressSolver(job.grid, job.options)
-            planned = intact = OutagesOf(solver, Topology(), job.field)
-            if job.topology.actions:
-                planned = OutagesOf(solver, job.topology, job.field)
-            _prepared[job] = planned, intact
-        planned, intact = _prepared[job]
-        rows = [beside(planned, intact, switch, screen=job.screen) for switch in lost]
+def _answer(
+    both: tuple[OutagesOf, OutagesOf],
+    lost: Sequence[Switch],
+    screen: bool,
+    deadline: float | None = None,
+) -> _Answer:
+    rows = [beside(*both, switch, screen=screen, deadline=deadline) for switch in lost]
     before = {}
-    for prefix, ac in ("", planned.before), ("intact_", intact.before):
-        before[f"{prefix}cost"] = ac.cost
-        before[f"{prefix}shed_mw"] = None if ac.point is None else unserved_mw(ac.point)
+    for prefix, side in zip(("", "intact_"), both, strict=True):
+        point = side.before.point
+        before[f"{prefix}cost"] = side.before.cost
+        before[f"{prefix}shed_mw"] = None if point is None else unserved_mw(point)
     return _Answer(rows, before)

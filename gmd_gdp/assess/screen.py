@@ -11,7 +11,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import labelled
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
@@ -48,6 +48,7 @@ def screen(
     or that of `earth_model`, or else the largest among the substations' earth models.
     The table's `attrs` hold `alpha`, `beta` for each event, and `notes` on what was assumed.
     """
+    require_grid(grid)
     alpha, alpha_note = _alpha(grid, alpha, geomagnetic_latitude)
     betas, beta_note = _betas(grid, beta, earth_model)
     table = _worst_directions(grid, open_branches, blocked_substations)

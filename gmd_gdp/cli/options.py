@@ -189,4 +189,5 @@ def _setting(text: str) -> tuple[str, bool | float | str]:
     return name, {"true": True, "false": False}.get(value.lower(), value)
 
 
+Scheduler = Annotated[str | None, About("Cluster", "ADDRESS", "Use this Dask cluster instead.")]
 Case = Annotated[str, About(ARGUMENTS, "CASE", CASE_HELP)]

@@ -5,7 +5,7 @@ from typing import Annotated
 import gmd_gdp
 from gmd_gdp.cli.commands import About
 from gmd_gdp.cli.fields import Switching
-from gmd_gdp.cli.options import Case, FreeShunts, Reading, ShedCost
+from gmd_gdp.cli.options import Case, FreeShunts, Reading, Scheduler, ShedCost
 from gmd_gdp.cli.output import Files, Voice
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.errors import InputError
@@ -31,9 +31,7 @@ def outages(
     jobs: Annotated[
         int | None, About("Cluster", "N", "Local processes. On large grids, one for each core.")
     ] = None,
-    scheduler: Annotated[
-        str | None, About("Cluster", "ADDRESS", "Use this Dask cluster instead.")
-    ] = None,
+    scheduler: Scheduler = None,
     files: Files,
     voice: Voice,
 ) -> int:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.keeper import Keeper
-from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
+from gmd_gdp.cli.options import Case, Method, Reading, Scheduler, StormOptions, Terms, one_of
 from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
 from gmd_gdp.cli.process import is_interrupt, load_scipy_alone
 from gmd_gdp.cli.progress import shown_status
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gmd_gdp.results.plan import Plan
 
 Formulation = Annotated[
-    str, About("Method", "NAME", "hull, bigm, another that is installed, or Pyomo's gdp.NAME.")
+    str, About("Method", "NAME", "hull, bigm, hybrid, another installed one, or gdp.NAME.")
 ]
 Start = Annotated[str | None, About("Effort", "FILE.json", "Continue from a saved plan.")]
 
@@ -95,6 +95,10 @@ def mitigate(
         bool,
         About("Output", None, "List the actions by worth, with the cost after each."),
     ] = False,
+    jobs: Annotated[
+        int | None, About("Cluster", "N", "Local processes. On large grids, up to four.")
+    ] = None,
+    scheduler: Scheduler = None,
     files: Files,
     plot: Plot = None,
     html: Html = None,
@@ -119,8 +123,9 @@ def mitigate(
     ):
         raise InputError("The options under Record and Heat need a record. Give --record FILE.")
     job = _Job("mitigate", case, reading, start, voice, record or (), recording)
-    rules = thermal._asdict() | {"max_hot_spot": max_hot_spot, "secure_mw": secure}
-    return job.run(storm, options, files, plot, html, order=order or html is not None, **rules)
+    keywords = thermal._asdict() | {"max_hot_spot": max_hot_spot, "secure_mw": secure}
+    keywords |= {"jobs": jobs, "scheduler": scheduler}
+    return job.run(storm, options, files, plot, html, order=order or html is not None, **keywords)
 
 
 def show(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About
-from gmd_gdp.cli.options import Case, Method, Reading, StormOptions, Terms, one_of
+from gmd_gdp.cli.options import Case, Method, Reading, Scheduler, StormOptions, Terms, one_of
 from gmd_gdp.cli.output import Files, Plot, Voice, draw, require_free, require_plottable, tell
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.errors import InputError
@@ -92,9 +92,7 @@ def sweep(
     jobs: Annotated[
         int | None, About("Cluster", "N", "Local processes. By default, one for each core.")
     ] = None,
-    scheduler: Annotated[
-        str | None, About("Cluster", "ADDRESS", "Use this Dask cluster instead.")
-    ] = None,
+    scheduler: Scheduler = None,
     plot: Plot = None,
     profile: Annotated[
         str | None, About("Output", "FILE", "Draw the methods' performance profile.")

@@ -1,7 +1,9 @@
 """Connecting to workers, and running tasks there so that a lost worker loses no result."""
 
 import logging
+import math
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from numbers import Integral
@@ -54,7 +56,7 @@ def connected(workers: int, scheduler: Any) -> Iterator[Any]:
         stack.enter_context(client)
         threads = client.nthreads().values()
         if not threads:
-            log.warning("The cluster has no worker yet. The run waits for one.")
+            log.warning("The cluster has no worker yet.")
         elif max(threads) > 1:
             log.warning("A worker solves one problem at a time. Start more, with --nthreads 1.")
         yield client
@@ -70,12 +72,16 @@ def run_tasks(
     tasks: Sequence[Task],
     call: Callable[[Task], tuple[Any, ...]],
     report: Callable[[Task, Any], None],
+    deadline: float | None = None,
 ) -> None:
     """Report each task once, as soon as it ends: its result, or as a string why there is none.
 
-    `call` gives the function that a worker runs for a task, followed by its arguments.
+    `call` gives the function that a worker runs for a task, followed by its arguments. Tasks that
+    have not ended at the `deadline`, on `time.monotonic`, are dropped.
     """
     from distributed import KilledWorker, as_completed
+
+    end = math.inf if deadline is None else deadline
 
     def lost_among(together: Sequence[Task]) -> list[Task]:
         waiting = {
@@ -83,7 +89,8 @@ def run_tasks(
             for rank, task in enumerate(together)
         }
         lost = []
-        for future in as_completed(list(waiting), loop=client.loop):  # type: ignore[no-untyped-call]
+        seconds = max(end - time.monotonic(), 1e-3) if end < math.inf else None
+        for future in as_completed(list(waiting), loop=client.loop, timeout=seconds):  # type: ignore[no-untyped-call]
             task = waiting.pop(future)
             try:
                 outcome = future.result()
@@ -97,6 +104,10 @@ def run_tasks(
         return lost
 
     # Dask blames a crash on all that the worker held, so each suspect is tried again alone.
-    for suspect in lost_among(tasks):
-        if lost_among([suspect]):
-            report(suspect, "Its worker died each time, by a crash or for want of memory.")
+    try:
+        for suspect in lost_among(tasks):
+            if lost_among([suspect]):
+                report(suspect, "Its worker died each time, by a crash or for want of memory.")
+    except TimeoutError:
+        if end == math.inf:
+            raise

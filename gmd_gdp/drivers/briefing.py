@@ -8,7 +8,7 @@ import numpy as np
 
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.exact.ac_recourse import FieldSolver
-from gmd_gdp.exact.outages import SCREENED_ABOVE_BUSES, OutagesOf, beside, losable
+from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES, OutagesOf, beside, losable
 from gmd_gdp.exact.recourse import Pricing, pricing_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.outages import Outage, worst_first
@@ -108,7 +108,7 @@ class Briefing:
         assert run.best is not None
         topology = run.best.topology
         run.deadline = min(run.deadline, run.limit)  # worth no time beyond what was asked
-        if not topology.actions or len(grid.live_buses) > SCREENED_ABOVE_BUSES or run.is_late():
+        if not topology.actions or len(grid.live_buses) > LARGE_ABOVE_BUSES or run.is_late():
             return
         rows = {row[:2]: row for row in run.facts(topology).get("outages", ())}
         planned, intact = (OutagesOf(self._fields.stress, t, CALM) for t in (topology, Topology()))
@@ -117,7 +117,7 @@ class Briefing:
             if run.is_late():
                 return
             if lost not in rows:
-                rows[lost] = beside(planned, intact, lost, screen=False)
+                rows[lost] = beside(planned, intact, lost, screen=False, deadline=run.last_moment)
         self._outages = tuple(worst_first(rows.values()))
 
     def _warn_of_allowance(self) -> None:

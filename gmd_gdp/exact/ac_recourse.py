@@ -3,23 +3,26 @@
 import logging
 import math
 import time
-from collections import OrderedDict
+from collections import Counter, OrderedDict
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gmd_gdp.cluster.workers import Workers
 from gmd_gdp.exact.local_ac import NoPointError
-from gmd_gdp.exact.scenario_ac import LossPrices
-from gmd_gdp.exact.stress import StressSolver
-from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.exact.margins import Margins, PricedPoint
+from gmd_gdp.exact.stress import Solve, StressSolver
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.field_spatial import FieldSearches
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.pricing import action_cost, expected_costs, field_costs
 from gmd_gdp.storm.sampled import CALM, Samples, folded
 from gmd_gdp.storm.support import Field
-from gmd_gdp.storm.worst_case import Mixture
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +30,8 @@ CHECKS = 64
 """Fresh fields that must find nothing worse before a cost counts as settled."""
 _FINEST_TOLERANCE, _COARSEST_TOLERANCE = 1e-5, 2e-4
 _HARD_FIELDS = 3
+_FIELDS_BY_WORKER = 3
+"""More at once would wait less for the slowest, but start further from a solved field."""
 _KEPT_BUSES = 20_000
 """Topologies keep their solutions while these, times the grid's buses, stay below this."""
 
@@ -42,7 +47,7 @@ class _Landscape:
 
     def __init__(self, owner: "FieldSolver", topology: Topology) -> None:
         self._owner, self.topology = owner, topology
-        self.samples = Samples(owner.problem.storm, self.cost_at)
+        self.samples = Samples(owner.problem.storm, self.cost_at, foresee=self._prepare)
         self.solutions: Solutions = {}
         self.guide: Solutions = {}
         """Another topology's, to start from."""
@@ -51,10 +56,24 @@ class _Landscape:
     def cost_at(self, field: Field) -> float:
         key = folded(field)
         if key not in self.solutions:
-            near = self.guide if key in self.guide or not self.solutions else self.solutions
-            nearest = min(near, key=lambda other: _apart(other, key), default=None)
-            self.solve(field, self.start if nearest is None else near[nearest].point)
+            self.solve(key, self._start_for(key))
         return _cost(self.solutions[key])
+
+    def solves_for(self, fields: Iterable[Iterable[float]]) -> list[Solve]:
+        keys = (key for key in dict.fromkeys(map(folded, fields)) if key not in self.solutions)
+        most = _FIELDS_BY_WORKER * self._owner.width
+        return [(self.topology, key, self._start_for(key)) for key in islice(keys, most)]
+
+    def _prepare(self, fields: Iterable[Iterable[float]]) -> None:
+        stress = self._owner.stress
+        solves = self.solves_for(fields) if stress.ahead.is_on else []
+        if solves and solves[0][:2] not in stress.ahead.answers:
+            stress.prepare(solves, self._owner.deadline)
+
+    def _start_for(self, key: Field) -> OperatingPoint | None:
+        near = self.guide if key in self.guide or not self.solutions else self.solutions
+        nearest = min(near, key=lambda other: _apart(other, key), default=None)
+        return self.start if nearest is None else near[nearest].point
 
     def solve(self, field: Field, start: OperatingPoint | None) -> None:
         """Keep the cheaper of this solution and any earlier one. Ipopt's optima are local."""
@@ -82,8 +101,11 @@ class _Landscape:
 class FieldSolver:
     """Prices one topology after another: on a few fields, or with `settle` on a refined set."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.stress = problem, StressSolver(problem.grid, problem.options)
+    def __init__(self, problem: Problem, client: Any = None) -> None:
+        """With the workers of a Dask `client`, if one is given."""
+        terms = problem.grid, problem.options
+        workers = client and Workers(client, StressSolver, *terms)
+        self.problem, self.stress = problem, StressSolver(*terms, workers)
         self.deadline: float | None = None
         self._hard: list[Field] = []
         """The worst fields of the latest settled topologies, which are tried on every other."""
@@ -129,6 +151,18 @@ class FieldSolver:
         self._last = landscape
         return self._summary(landscape)
 
+    @property
+    def width(self) -> int:
+        return self.stress.ahead.width
+
+    def prepare(
+        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float | None
+    ) -> None:
+        """Have the workers solve the first fields of all these."""
+        triangle = self.problem.storm.triangle
+        solves = [s for t in topologies for s in self._landscape(t, start).solves_for(triangle)]
+        self.stress.prepare(solves, deadline)
+
     def is_settled(self, topology: Topology) -> bool:
         return topology in self._kept and self._kept[topology].samples.is_settled
 
@@ -168,27 +202,19 @@ class FieldSolver:
             costs = {folded(field): cost for field, cost in samples.costs.items()}
         return FieldSearches(self.problem, topology, bound, samples.worst(), costs)
 
-    @property
-    def loss_prices(self) -> LossPrices | None:
-        """From the multipliers of the last solve's worst fields; None if it failed."""
-        if self._last is None:
-            return None
-        worst, points = self._worst_points(self._last)
-        prices = np.array([self.stress.loss_prices_at(point) for point in points])
-        return LossPrices(worst.fields, worst.weights[:, None] * prices)
-
-    @property
-    def switch_prices(self) -> dict[Switch, float]:
-        if self._last is None:
-            return {}
-        worst, points = self._worst_points(self._last)
-        each = [self.stress.switch_prices_at(self._last.topology, point) for point in points]
-        return {s: float(worst.weights @ [prices[s] for prices in each]) for s in each[0]}
-
-    def _worst_points(self, landscape: _Landscape) -> tuple[Mixture, list[OperatingPoint]]:
-        worst = landscape.samples.worst()
-        points = (landscape.solutions[folded(field)].point for field in worst.fields)
-        return worst, [point for point in points if point is not None]
+    def margins(self) -> Margins:
+        """In the worst fields of the last solve, which must have succeeded."""
+        assert self._last is not None
+        worst, weights = self._last.samples.worst(), Counter[Field]()
+        for field, weight in zip(worst.fields, worst.weights, strict=True):
+            weights[folded(field)] += weight
+        points = [
+            PricedPoint(weight, point, self.stress.bus_prices(point))
+            for field, weight in weights.items()
+            if (point := self._last.solutions[field].point) is not None
+        ]
+        per_pu = np.array([at.weight * at.bus_prices.imag * at.point.vm for at in points])
+        return Margins(np.array(list(weights)), per_pu / self.problem.grid.base_mva, points)
 
     def _landscape(self, topology: Topology, start: OperatingPoint | None) -> _Landscape:
         origin = self._kept.get(self._origins.get(start, topology)) if start else None

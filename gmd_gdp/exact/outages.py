@@ -11,7 +11,7 @@ from gmd_gdp.results.outages import Outage, Status, unanswered
 from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
 from gmd_gdp.storm.support import Field
 
-SCREENED_ABOVE_BUSES = 500
+LARGE_ABOVE_BUSES = 500
 _NOISE_MVA = 0.01
 
 
@@ -34,11 +34,9 @@ class OutagesOf:
         solver: StressSolver,
         topology: Topology,
         field: Field,
-        start: OperatingPoint | None = None,
-        deadline: float | None = None,
     ) -> None:
         self._solver, self._topology, self._field = solver, topology, field
-        self.before: AcSolution = solver.solve(topology, field, start, deadline)
+        self.before: AcSolution = solver.solve(topology, field)
         self._known: dict[Switch, Outage] = {}
 
     @cached_property

@@ -1,5 +1,7 @@
 """The seam through which a driver asks what a topology really costs, whatever the recourse."""
 
+from typing import Any
+
 from gmd_gdp.errors import InputError
 from gmd_gdp.exact.ac_recourse import FieldSolver
 from gmd_gdp.exact.recovery import ExactSolver
@@ -8,13 +10,14 @@ from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.point import AcSolution
 
 Pricing = ExactSolver | FieldSolver
-"""Both have `solve`, `is_settled`, `bound_search`, `loss_prices` and `switch_prices`."""
+"""Both have `solve`, `prepare`, `width`, `is_settled`, `bound_search` and `margins`."""
 
 
-def pricing_of(problem: Problem) -> Pricing:
+def pricing_of(problem: Problem, client: Any = None) -> Pricing:
+    """`client`, of Dask, lends its workers."""
     if problem.has_ac_recourse:
-        return FieldSolver(problem)
-    return ExactSolver(problem.grid, problem.storm, problem.options)
+        return FieldSolver(problem, client)
+    return ExactSolver(problem.grid, problem.storm, problem.options, client)
 
 
 def recover(plan: Plan) -> AcSolution:

@@ -2,14 +2,17 @@
 
 import logging
 import math
+from typing import Any
 from weakref import WeakKeyDictionary
 
+from gmd_gdp.cluster.workers import Workers
+from gmd_gdp.exact.ahead import Ahead
 from gmd_gdp.exact.local_ac import NoPointError
 from gmd_gdp.exact.losses import Losses
-from gmd_gdp.exact.scenario_ac import LossPrices, ScenarioAc, Solved, WarmStart
-from gmd_gdp.exact.switch_prices import switch_prices
+from gmd_gdp.exact.margins import Margins
+from gmd_gdp.exact.scenario_ac import ScenarioAc, Solved, WarmStart
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.relaxed.spatial import SpatialSearch
 from gmd_gdp.results.options import Options
@@ -31,7 +34,10 @@ _DISC_LOSS_ROWS = 5000
 class ExactSolver:
     """Prices one topology after another on a model that is compiled once."""
 
-    def __init__(self, grid: Grid, storm: Storm, options: Options) -> None:
+    def __init__(self, grid: Grid, storm: Storm, options: Options, client: Any = None) -> None:
+        """With the workers of a Dask `client`, if one is given."""
+        workers = client and Workers(client, ExactSolver, grid, storm, options)
+        self._ahead = Ahead(ExactSolver._solved, workers)
         self._problem = problem = Problem(grid, storm, options)
         self._verifier = Verifier(grid, options.free_shunts)
         self._slots = len(storm.fields)
@@ -40,7 +46,6 @@ class ExactSolver:
             self._slots = min(max(_DISC_LOSS_ROWS // (len(problem.cores_at) or 1), fewest), most)
         self._scenarios = ScenarioAc(problem, self._verifier, self._slots)
         self._warm_starts: WeakKeyDictionary[OperatingPoint, WarmStart] = WeakKeyDictionary()
-        self._topology = Topology()
         self._last: Solved | None = None
 
     def solve(
@@ -58,20 +63,46 @@ class ExactSolver:
         `deadline` is on `time.monotonic`. Ctrl-C stops Ipopt and raises KeyboardInterrupt.
         On the disc, a topology that is clearly dearer than `cutoff` $/h is not refined further.
         """
-        self._topology, self._last = topology, None
+        self._last = None
+        solved = self._ahead.answers.pop(topology, None)
+        solved = solved or self._solved(topology, start, self._warm(start), cutoff, deadline)
+        if isinstance(solved, AcSolution):
+            return solved
+        self._last, self._warm_starts[solved.point] = solved, solved.warm
+        return solved.solution
+
+    @property
+    def width(self) -> int:
+        return self._ahead.width
+
+    def prepare(
+        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float | None
+    ) -> None:
+        """Have the workers solve these side by side."""
+        tasks = {t: (t, start, self._warm(start), math.inf) for t in topologies}
+        self._ahead.prepare(tasks, deadline)
+
+    def _warm(self, start: OperatingPoint | None) -> WarmStart | None:
+        return self._warm_starts.get(start) if start else None
+
+    def _solved(
+        self,
+        topology: Topology,
+        start: OperatingPoint | None,
+        warm: WarmStart | None,
+        cutoff: float,
+        deadline: float | None,
+    ) -> Solved | AcSolution:
+        """The second is a failure."""
         losses, storm = Losses(self._problem, topology), self._problem.storm
         if overload := losses.overload(storm.reach(losses.amps)):
             return AcSolution(status="failed", message=overload)
-        warm = self._warm_starts.get(start) if start else None
         try:
             if storm.has_arc:
-                self._last = self._on_disc(losses, start, warm, deadline, cutoff)
-            else:
-                self._last = self._scenarios.solve(losses, storm.fields, start, warm, deadline)
+                return self._on_disc(losses, start, warm, deadline, cutoff)
+            return self._scenarios.solve(losses, storm.fields, start, warm, deadline)
         except NoPointError as error:
             return AcSolution(status="failed", message=str(error))
-        self._warm_starts[self._last.point] = self._last.warm
-        return self._last.solution
 
     def is_settled(self, topology: Topology) -> bool:
         """Every point is priced over the whole support."""
@@ -82,21 +113,10 @@ class ExactSolver:
     ) -> SpatialSearch:
         return SpatialSearch(self._problem, topology, bound)
 
-    @property
-    def loss_prices(self) -> LossPrices | None:
-        """From the multipliers of the last solve; None if it failed."""
-        return self._last.loss_prices if self._last else None
-
-    @property
-    def switch_prices(self) -> dict[Switch, float]:
-        """For the last solve, the first-order change in $/h from flipping each switch alone.
-
-        GIC losses are taken as unchanged: `loss_prices` values their change.
-        """
-        if self._last is None:
-            return {}
-        point, prices = self._last.point, self._scenarios.local.bus_prices(self._last.warm.iterate)
-        return switch_prices(self._problem, self._verifier.network, self._topology, point, prices)
+    def margins(self) -> Margins:
+        """Of the last solve, which must have succeeded."""
+        assert self._last is not None
+        return self._last.margins
 
     def _on_disc(
         self,

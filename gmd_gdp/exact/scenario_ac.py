@@ -8,6 +8,7 @@ import numpy as np
 
 from gmd_gdp.exact.local_ac import LocalAc, LocalOptimum
 from gmd_gdp.exact.losses import Losses
+from gmd_gdp.exact.margins import Margins, PricedPoint
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import exact
 from gmd_gdp.model.equations import DOLLARS
@@ -19,15 +20,6 @@ from gmd_gdp.solvers.ipopt import Multipliers, NlpResult
 from gmd_gdp.storm.worst_case import worst_case
 
 _NEGLIGIBLE_LOSS_PU = 1e-10
-
-
-class LossPrices(NamedTuple):
-    """What one more Mvar of GIC loss, at a voltage of 1 p.u., would add to the cost."""
-
-    fields: Array
-    """The scenarios of the solve, (east, north) in V/km."""
-    dollars_per_mvar: Array
-    """In $/h, by field and bus of `live_buses`; the field's probability is included."""
 
 
 class WarmStart(NamedTuple):
@@ -47,7 +39,7 @@ class Solved:
     point: OperatingPoint
     cost: float
     model_cost: float
-    loss_prices: LossPrices
+    margins: Margins
     warm: WarmStart
 
 
@@ -93,7 +85,7 @@ class ScenarioAc:
             point,
             solution.cost or 0.0,
             DOLLARS * iterate.objective,
-            LossPrices(fields, prices),
+            Margins(fields, prices, [PricedPoint(1.0, point, self.local.bus_prices(iterate))]),
             WarmStart(iterate, fields, np.abs(exposure)),
         )
 

@@ -1,17 +1,20 @@
 """AC optimal power flow under the losses of one actual field."""
 
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gmd_gdp.cluster.workers import Workers
+from gmd_gdp.exact.ahead import Ahead
 from gmd_gdp.exact.local_ac import LocalAc, NoPointError
 from gmd_gdp.exact.losses import Losses
-from gmd_gdp.exact.switch_prices import switch_prices
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.exact import stress_model
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.ac import Complex
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, Array, OperatingPoint
 from gmd_gdp.results.pricing import point_costs
@@ -23,16 +26,19 @@ from gmd_gdp.storm.worst_case import Scenario
 
 _KEPT_TOPOLOGIES = 64
 
+Solve = tuple[Topology, Field, OperatingPoint | None]
+
 
 class StressSolver:
     """Compiled once, for any topologies and fields. Give each thread a solver of its own."""
 
-    def __init__(self, grid: Grid, options: Options) -> None:
+    def __init__(self, grid: Grid, options: Options, workers: Workers | None = None) -> None:
         self._calm = Problem(grid, Storm(0), options)
         self._verifier = Verifier(grid, options.free_shunts)
         self._local = LocalAc(self._verifier, stress_model(grid, options))
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
         self._loss_pu = np.zeros(len(grid.live_buses))
+        self.ahead = Ahead(StressSolver._solved, workers)
         self.losses = lru_cache(_KEPT_TOPOLOGIES)(lambda topology: Losses(self._stormy, topology))
         """A topology's GIC, which serves every field."""
 
@@ -54,14 +60,35 @@ class StressSolver:
         start. A transformer beyond its limit on effective GIC does not stop the solve; `message`
         names it.
         """
+        solved = self.ahead.answers.pop((topology, field), None)
+        ac, iterate = solved or self._solved(*self._task(topology, field, start), deadline)
+        if ac.point is not None and iterate is not None:
+            self._iterates[ac.point] = iterate
+        return ac
+
+    def prepare(self, solves: Iterable[Solve], deadline: float | None) -> None:
+        """Have the workers make these calls of `solve` side by side."""
+        self.ahead.prepare({solve[:2]: self._task(*solve) for solve in solves}, deadline)
+
+    def _task(
+        self, topology: Topology, field: Field, start: OperatingPoint | None
+    ) -> tuple[Topology, Field, OperatingPoint | None, NlpResult | None]:
+        return topology, field, start, self._iterates.get(start) if start else None
+
+    def _solved(
+        self,
+        topology: Topology,
+        field: Field,
+        start: OperatingPoint | None,
+        iterate: NlpResult | None,
+        deadline: float | None,
+    ) -> tuple[AcSolution, NlpResult | None]:
         grid, options, overload = self._calm.grid, self._calm.options, self._load(topology, field)
-        iterate = self._iterates.get(start) if start else None
         try:
             optimum = self._local.solve(topology, start, iterate, deadline)
         except NoPointError as error:
-            return AcSolution(status="failed", message=str(error))
-        self._iterates[optimum.point] = optimum.iterate
-        return AcSolution(
+            return AcSolution(status="failed", message=str(error)), None
+        ac = AcSolution(
             status="verified",
             costs=point_costs(grid, options, topology, optimum.point),
             point=optimum.point,
@@ -69,6 +96,7 @@ class StressSolver:
             mismatch_pu=optimum.mismatch_pu,
             message=overload or "",
         )
+        return ac, optimum.iterate
 
     def centred(self, topology: Topology, field: Field, point: OperatingPoint) -> Array:
         """What `restored` starts from, given this solver's optimum for that topology and field."""
@@ -94,18 +122,6 @@ class StressSolver:
         self._loss_pu = loss_pu
         return overload
 
-    def loss_prices_at(self, point: OperatingPoint) -> Array:
-        """At a point of this solver, $/h for one more Mvar of loss at 1 p.u., by `live_buses`.
-
-        A price is negative where the loss absorbs a surplus.
-        """
-        per_pu = self._local.bus_prices(self._iterates[point]).imag
-        return np.asarray(per_pu * point.vm / self._calm.grid.base_mva)
-
-    def switch_prices_at(self, topology: Topology, point: OperatingPoint) -> dict[Switch, float]:
-        """At a point of this solver, the first-order change in $/h from flipping each switch.
-
-        GIC losses are taken as unchanged: `loss_prices_at` values their change.
-        """
-        prices = self._local.bus_prices(self._iterates[point])
-        return switch_prices(self._calm, self._verifier.network, topology, point, prices)
+    def bus_prices(self, point: OperatingPoint) -> Complex:
+        """As `LocalAc.bus_prices`, at a point of this solver."""
+        return self._local.bus_prices(self._iterates[point])

@@ -49,29 +49,3 @@ def inner_buses(grid: Grid) -> dict[int, int]:
     while found := {far: end[near] for near, far in steps if near in end and far not in end}:
         end |= found
     return {bus: end[bus] for bus in inner if bus in end}
-
-
-def sole_feeders(grid: Grid, topology: Topology) -> dict[int, float]:
-    """The branches whose opening would part a load from every generator, with its MW plus Mvar."""
-    import networkx as nx
-
-    opened = set(topology.open_branches)
-    supply = min(bus.id for bus in grid.buses) - 1
-    graph: nx.MultiGraph[int] = nx.MultiGraph()
-    graph.add_nodes_from([supply, *(bus.id for bus in grid.live_buses)])
-    graph.add_edges_from(
-        (supply, bus) for bus in sorted(grid.source_buses(topology.off_generators))
-    )
-    closed = [branch for branch in grid.live_branches if branch.switch not in opened]
-    graph.add_edges_from((branch.from_bus, branch.to_bus) for branch in closed)
-    bridges = {frozenset(ends) for ends in nx.bridges(graph, root=supply)}  # type: ignore[call-overload]
-    beyond = {supply: 0.0} | {b.id: abs(b.load_mw) + abs(b.load_mvar) for b in grid.live_buses}
-    cut_off = {}
-    for near, far in reversed(list(nx.dfs_edges(graph, supply))):
-        beyond[near] += beyond[far]
-        cut_off[frozenset((near, far))] = beyond[far]
-    feeders: dict[int, float] = {}
-    for branch in closed:
-        if (pair := frozenset((branch.from_bus, branch.to_bus))) in bridges:
-            feeders[branch.switch] = max(feeders.get(branch.switch, 0.0), cut_off[pair])
-    return feeders

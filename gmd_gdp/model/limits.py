@@ -22,7 +22,7 @@ class Budget(NamedTuple):
     states: dict[Switch, bool]
 
 
-def _budgets(problem: Problem) -> Iterator[Budget]:
+def budgets(problem: Problem) -> Iterator[Budget]:
     """(2n), that a generator stops if every branch at its bus is open; then the operator's caps."""
     for generator in problem.grid.live_generators:
         branches = problem.branches_at[generator.bus]
@@ -59,7 +59,7 @@ def twins(problem: Problem) -> Iterator[tuple[int, int]]:
 
 def add_budgets(model: Term) -> None:
     model.needs_a_branch, model.action_budget = LogicalConstraint(Any), LogicalConstraint(Any)
-    for name, key, most, states in _budgets(model.problem):
+    for name, key, most, states in budgets(model.problem):
         sides = [(operated_state if on else normal_state)(model, s) for s, on in states.items()]
         model.component(name)[key] = atmost(most, [side.indicator_var for side in sides])
 
@@ -68,7 +68,7 @@ def keeps_rules(problem: Problem, topology: Topology) -> bool:
     """The same budgets, and connectivity, for a plan that is judged with no model at hand."""
     return not splits(problem, topology) and all(
         sum((switch in topology.actions) == on for switch, on in states.items()) <= most
-        for _, _, most, states in _budgets(problem)
+        for _, _, most, states in budgets(problem)
     )
 
 

@@ -84,6 +84,12 @@ class DcFlow:
         sources[edges, np.arange(len(edges))] = 1
         return self._respond(sources)[1]
 
+    def tableau(self, edges: NDArray[np.int64]) -> Array:
+        """Rows: a volt in each of these edges, then 1 V/km east and north. Columns: amps in each of
+        them, then each core's effective amps."""
+        amps = np.hstack([self.response(edges), self.edge_amps])
+        return np.ascontiguousarray(np.vstack([amps[edges], self.turns @ amps]).T)
+
     def effective_under(self, induced_volts: Array) -> Array:
         """Signed effective amps in every core, for each column of volts induced in the edges."""
         return np.asarray(self.turns @ self._respond(induced_volts)[1])

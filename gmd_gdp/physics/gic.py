@@ -13,7 +13,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import PHASES, Core, DcNetwork, dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.faults import some_of
-from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import Kind, branch_ids, labelled
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
@@ -105,6 +105,7 @@ def gic(
     blocked_substations: Iterable[int] = (),
 ) -> GicFlows:
     """Solve the dc network under a field of (east, north) V/km."""
+    require_grid(grid)
     field = checked_field(field)
     topology = checked_topology(grid, open_branches, blocked_substations)
     network = dc_network(grid)

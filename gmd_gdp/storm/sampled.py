@@ -104,7 +104,10 @@ class Samples:
         storm: Storm,
         cost_at: Callable[[Field], float],
         is_late: Callable[[], bool] = lambda: False,
+        foresee: Callable[[Iterable[Iterable[float]]], None] = lambda _: None,
     ) -> None:
+        """`foresee` is told which fields may be asked next."""
+        self._foresee = foresee
         self._is_late, self.is_settled = is_late, False
         """Whether a refinement has run its course."""
         self.storm, self.support, self._cost_at = storm, Support(storm), cost_at
@@ -126,11 +129,13 @@ class Samples:
 
     def add(self, fields: Iterable[Iterable[float]], cutoff: float = math.inf) -> bool:
         """False, and at once, if the worst expectation reaches the cutoff or time is up."""
-        for field in self.storm.triangle:
-            self.at(field)
-        for field in fields:
+        self._foresee(self.storm.triangle)
+        for corner in self.storm.triangle:
+            self.at(corner)
+        for place, field in enumerate(fields := list(fields)):
             if self._is_late() or (cutoff < math.inf and self.worst().expected >= cutoff):
                 return False
+            self._foresee(fields[place:])
             self.at(field)
         return self.worst().expected < cutoff
 

@@ -65,7 +65,7 @@ class Job:
                 from gmd_gdp.drivers.mitigation.mitigate import mitigate  # loads Ipopt and Numba
 
                 own = {k: v for k, v in options.items() if k in MitigateArguments.__annotations__}
-                plan = mitigate(grid, self.storm, start=self.start, **own)
+                plan = mitigate(grid, self.storm, start=self.start, jobs=1, **own)
             else:
                 plan = solve(grid, self.storm, recover=self.recover, start=self.start, **options)
         return plan_to_dict(plan)

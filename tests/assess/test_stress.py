@@ -8,10 +8,13 @@ from ac_grids import ac_grid, held, link
 
 from gmd_gdp.assess.stress import stress
 from gmd_gdp.errors import InputError
+from gmd_gdp.exact.margins import switch_prices
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Cost
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.load import load
+from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.ac import AcNetwork
 from gmd_gdp.physics.gic import gic
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
@@ -214,12 +217,13 @@ def test_warm_starts_agree_with_cold_ones_as_buses_go_dark_and_come_back():
 def test_loss_prices_give_the_slope_along_the_field():
     solver, field = StressSolver(load("epri21"), Options()), np.array([12.0, 3.0])
     low, high, at = (solver.solve(Topology(), tuple(k * field)) for k in (0.999, 1.001, 1))
-    slope = solver.losses(Topology()).mvar(field[None])[0] @ solver.loss_prices_at(at.point)
+    slope = at.point.allowance_mvar / 100 @ solver.bus_prices(at.point).imag
     assert slope == pytest.approx((high.cost - low.cost) / 0.002, rel=1e-3)
 
 
-def test_closing_the_feeder_of_a_dark_load_is_priced_at_that_load():
-    solver = StressSolver(ac_grid([{}, LOAD], [link(1, 2)], [{}]), Options())
-    cut = Topology.of([1])
-    prices = solver.switch_prices_at(cut, solver.solve(cut, CALM).point)
-    assert prices[Switch("branch", 1)] == pytest.approx(-190 * 500)
+def test_the_open_feeder_of_a_dark_load_is_priced_at_that_load():
+    grid, cut = ac_grid([{}, LOAD], [link(1, 2)], [{}]), Topology.of([1])
+    solver, problem = StressSolver(grid, Options()), Problem(grid, Storm(0), Options())
+    point = solver.solve(cut, CALM).point
+    prices = switch_prices(problem, AcNetwork(grid), cut, point, solver.bus_prices(point))
+    assert prices[problem.switches.index(Switch("branch", 1))] == pytest.approx(190 * 500)

@@ -6,11 +6,13 @@ import pytest
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.exact.losses import Losses
+from gmd_gdp.exact.margins import switch_prices
 from gmd_gdp.exact.recourse import recover
 from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.load import load
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.physics.ac import AcNetwork
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.verification import Verifier
@@ -92,7 +94,7 @@ def test_loss_prices_give_the_slope_of_the_cost(grid):
     storm = Storm(15, (5, 4), "inner:5")
     solver = ExactSolver(grid, storm, Options())
     solver.solve(Topology())
-    fields, prices = solver.loss_prices
+    fields, prices, _ = solver.margins()
     losses = Losses(Problem(grid, storm, Options()), Topology()).mvar(fields)
     rise = cost(scaled(1.001), storm, Topology()) - cost(scaled(0.999), storm, Topology())
     assert (prices * losses).sum() == pytest.approx(rise / 0.002, rel=1e-3)
@@ -109,7 +111,11 @@ def test_a_branchs_switch_price_is_the_slope_along_its_admittance(grid):
     solver = ExactSolver(grid, TRIANGLE, Options())
     solver.solve(Topology())
     rise = cost(scaled(0.999), TRIANGLE, Topology()) - cost(scaled(1.001), TRIANGLE, Topology())
-    assert solver.switch_prices[Switch("branch", 1)] == pytest.approx(rise / 0.002, rel=1e-2)
+    problem, (at,) = Problem(grid, TRIANGLE, Options()), solver.margins().points
+    prices = switch_prices(problem, AcNetwork(grid), Topology(), at.point, at.bus_prices)
+    assert prices[problem.switches.index(Switch("branch", 1))] == pytest.approx(
+        rise / 0.002, rel=1e-2
+    )
 
 
 def test_a_topology_beyond_the_current_limit_is_refused(grid):
@@ -117,7 +123,6 @@ def test_a_topology_beyond_the_current_limit_is_refused(grid):
     solution = solver.solve(Topology())
     assert solution.status == "failed"
     assert "effective GIC" in solution.message
-    assert (solver.loss_prices, solver.switch_prices) == (None, {})
 
 
 def test_a_passed_deadline_fails_and_says_why(grid):

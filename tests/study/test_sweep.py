@@ -1,22 +1,19 @@
-import json
 import os
 import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import pandas as pd
 import psutil
 import pytest
+from clusters import real_cluster, wait_for
 from pyomo.core import Transformation, TransformationFactory
 
 import gmd_gdp as gmd
 from gmd_gdp.results.file import load_plan
 
-DASK = [sys.executable, "-m", "dask"]
-ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 RADII = list(range(7, 19))
 
 
@@ -37,30 +34,10 @@ def resumed(study, monkeypatch):
     return gmd.sweep(study, study.parent)
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A real scheduler and two workers. The last worker is for one test to kill."""
-    home = tmp_path_factory.mktemp("cluster")
-    file = ["--scheduler-file", str(home / "scheduler.json")]
-    worker = [*DASK, "worker", *file, *ON_LOOPBACK, "--nthreads", "1", "--no-nanny"]
-    commands = [[*DASK, "scheduler", *file, *ON_LOOPBACK, "--port", "0"], worker, worker]
-    log = home / "log"
-    with log.open("w") as output:
-        processes = [subprocess.Popen(c, cwd=home, stderr=output) for c in commands]
-    try:
-        wait_for(lambda: log.read_text().count("Registered to") == 2)
-        yield json.loads((home / "scheduler.json").read_text())["address"], processes[-1]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with real_cluster(tmp_path_factory.mktemp("cluster")) as running:
+        yield running
 
 
 def test_every_result_arrives_once_though_a_worker_dies_and_the_case_file_is_gone(

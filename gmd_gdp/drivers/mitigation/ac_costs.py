@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import Any
 
 from gmd_gdp.drivers.finish import tolerable_cost, undo_idle_actions
 from gmd_gdp.drivers.rules.rulebook import Rulebook
@@ -21,9 +22,9 @@ _WORTH_A_DOUBT = 0.01
 
 
 class AcCosts:
-    def __init__(self, run: Run, rules: Rulebook, *, will_order: bool) -> None:
+    def __init__(self, run: Run, rules: Rulebook, *, will_order: bool, client: Any = None) -> None:
         self.run, self.rules, self._will_order = run, rules, will_order
-        self.solver = pricing_of(run.problem)
+        self.solver = pricing_of(run.problem, client)
         self.known: dict[Topology, float] = {}
         """The cost found for each topology tried; infinite where Ipopt failed."""
         self._seconds = 0.0
@@ -36,6 +37,12 @@ class AcCosts:
     def deadline(self) -> float | None:
         deadline = self.run.deadline if self.run.best else self.run.last_moment
         return None if deadline == math.inf else deadline
+
+    def prepare(self, topologies: list[Topology], start: OperatingPoint | None) -> None:
+        """These are about to be priced, which workers can do side by side."""
+        began = time.monotonic()
+        self.solver.prepare(topologies, start, self.deadline)
+        self._seconds += time.monotonic() - began
 
     def price(
         self,

@@ -3,14 +3,16 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import partial
-from typing import Unpack
+from typing import Any, Unpack
 
+from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster
 from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.briefing import Briefing
 from gmd_gdp.drivers.finish import explain_if_no_plan
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
-from gmd_gdp.drivers.mitigation.guide import AcGuide
+from gmd_gdp.drivers.mitigation.local_search import LocalSearch
 from gmd_gdp.drivers.mitigation.order import complete_order, order_actions
 from gmd_gdp.drivers.mitigation.proof import Proof
 from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
@@ -21,24 +23,29 @@ from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.rules.secure import Secure
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
-from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
+from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, patience
 from gmd_gdp.drivers.solve import require_installed
 from gmd_gdp.drivers.start import starting_topology
 from gmd_gdp.drivers.triangle import with_triangle_chosen
 from gmd_gdp.errors import InputError
+from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.build import first_stage_model
-from gmd_gdp.model.envelopes import Envelopes
+from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.heat import OIL_C, WORST
 from gmd_gdp.relaxed.recourse import relaxation_of
-from gmd_gdp.relaxed.relaxation import Relaxation
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan, Progress, Step
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.record import Record
+
+_DEFAULT_JOBS = 4
+_SECONDS_WORTH_WORKERS = 60
+_FIRST_PATIENCE = 4
+"""On a large grid the bound takes a minute, so it waits until this many rounds find nothing."""
 
 
 def mitigate(
@@ -52,6 +59,8 @@ def mitigate(
     oil: float = OIL_C,
     start: Plan | None = None,
     order: bool = False,
+    jobs: int | None = None,
+    scheduler: Any = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_plan: Callable[[Plan], None] | None = None,
     **options: Unpack[MitigateArguments],
@@ -67,10 +76,14 @@ def mitigate(
 
     With no storm, the plan faces the one that covers `record`. `max_hot_spot` admits only plans
     whose `replay` of the record, under `thermal_model` and `oil`, stays within that many °C.
+
+    Fields and candidates are solved side by side in `jobs` processes, or on the Dask cluster at
+    `scheduler`. By default a large grid uses up to four cores, and a small one this process.
     """
     started = time.monotonic()
     for name in options:
         require_choice("option of mitigate", name, MitigateArguments.__annotations__)
+    require_one_cluster(jobs, scheduler)
     if record is None and (max_hot_spot, thermal_model, oil) != (None, WORST, OIL_C):
         raise InputError("A hot spot is found by replaying a record, and none is given. Give one.")
     if storm is None:
@@ -93,10 +106,11 @@ def mitigate(
     run.driver, run.solver = "search", "clarabel, ipopt"
     steps: list[Step] = []
     briefing = Briefing(run)
-    with run.stoppable():
+    with run.stoppable(), ExitStack() as stack:
         run.problem = with_triangle_chosen(run)
+        client = stack.enter_context(_cluster(problem, jobs, scheduler))
         with run.phase("build"), run.interruptible():
-            costs = AcCosts(run, _rules(run, asked), will_order=order)
+            costs = AcCosts(run, _rules(run, asked), will_order=order, client=client)
             briefing.pricing = costs.solver
         with run.until_late():
             with run.phase("first plan"):
@@ -126,6 +140,15 @@ def mitigate(
     return briefing.plan(steps=tuple(steps))
 
 
+def _cluster(problem: Problem, jobs: int | None, scheduler: Any) -> AbstractContextManager[Any]:
+    if jobs is None and scheduler is None:
+        options = problem.options
+        is_long = (options.time_limit or math.inf) >= _SECONDS_WORTH_WORKERS
+        is_large = len(problem.grid.live_buses) > LARGE_ABOVE_BUSES
+        jobs = min(cores(), options.threads or _DEFAULT_JOBS) if is_large and is_long else 1
+    return nullcontext() if jobs == 1 else connected(jobs or 0, scheduler)
+
+
 def _rules(run: Run, asked: list[Rule]) -> Rulebook:
     return Rulebook(run.problem, [DarkIslands(run.problem), *asked])
 
@@ -136,18 +159,15 @@ def _simplifying_share(run: Run, order: bool) -> float:
 
 
 def _search(run: Run, costs: AcCosts) -> None:
-    with run.phase("build"), run.interruptible():
-        program, envelopes = _tight_program(run)
-    with Proof(run, program, envelopes, costs) as proof, run.phase("search"):
-        if is_exhaustible(run.problem):
-            proof.consider(Topology())
-            proof.bound_root()
-            proof.close_gap()
-            if run.best is None:  # shows the rules a near miss, which the tree's cuts hid from them
-                find_feasible(run, program.allows, costs.rules.further)
-        else:
-            proof.bound_root()
-            _roam(run, costs, program)
+    if not is_exhaustible(run.problem):
+        _roam(run, costs)
+        return
+    with _proof(run, costs) as proof, run.phase("search"):
+        proof.consider(Topology())
+        proof.bound_root()
+        proof.close_gap()
+        if run.best is None:  # shows the rules a near miss, which the tree's cuts hid from them
+            find_feasible(run, proof.program.allows, costs.rules.further)
 
 
 def _search_from(asked: list[Rule], run: Run, first: Topology | None) -> None:
@@ -158,40 +178,55 @@ def _search_from(asked: list[Rule], run: Run, first: Topology | None) -> None:
     costs.settle()
 
 
-def _tight_program(run: Run) -> tuple[Relaxation, Envelopes]:
+def _proof(run: Run, costs: AcCosts) -> Proof:
     formulation = run.problem.options.formulation
-    model = first_stage_model(run.problem)
-    envelopes = capacitor_envelopes(model)
-    widest = envelopes.values(*envelopes.widest())
-    try:
-        program = relaxation_of(model, formulation, run.is_late, envelopes.data, widest)
-    except NotConicError as reason:
-        raise InputError(
-            f"mitigate needs a cone program, and under {formulation} {reason}."
-        ) from None
+    with run.phase("build"), run.interruptible():
+        model = first_stage_model(run.problem)
+        envelopes = capacitor_envelopes(model)
+        widest = envelopes.values(*envelopes.widest())
+        try:
+            program = relaxation_of(model, formulation, run.is_late, envelopes.data, widest)
+        except NotConicError as reason:
+            raise InputError(
+                f"mitigate needs a cone program, and under {formulation} {reason}."
+            ) from None
     run.counts["constraints"], run.counts["variables"] = program.shape
-    return program, envelopes
+    return Proof(run, program, envelopes, costs)
 
 
-def _roam(run: Run, costs: AcCosts, program: Relaxation) -> None:
+def _roam(run: Run, costs: AcCosts) -> None:
     run.note(HEURISTIC)
-    topology = (
-        run.best.topology if run.best else find_feasible(run, program.allows, costs.rules.further)
-    )
-    while here := costs.offer(topology, cutoff=math.inf):
-        roam(AcGuide(run, costs, program.rules, here))
-        if not run.is_proven:
-            return
-        costs.settle()
-        if run.best is None or run.is_proven:
-            return
-        topology = run.best.topology
+    with run.phase("search"):
+        topology = (
+            run.best.topology
+            if run.best
+            else find_feasible(run, partial(keeps_rules, run.problem), costs.rules.further)
+        )
+        start = costs.offer(topology, cutoff=math.inf)
+        if search := start and LocalSearch(costs, start):
+            search.roam(_FIRST_PATIENCE)
+    with _proof(run, costs) as proof, run.phase("bound"):
+        proof.bound_root()
+    del proof  # on a large grid its program is half of the memory
+    with run.phase("search"):
+        while search:
+            search.roam(patience(run))
+            if not run.is_proven:
+                return
+            costs.settle()
+            if run.best is None or run.is_proven:
+                return
 
 
 def _explain(run: Run, asked: list[Rule], steps: list[Step] | None) -> None:
     if run.best is None:
         run.note(*filter(None, (rule.obstacle() for rule in asked)))
     explain_if_no_plan(run)
+    if not is_exhaustible(run.problem) and run.counts["nodes"]:
+        run.note(
+            f"{run.counts['nodes']:,} moves were screened by an estimate, which proves nothing, "
+            f"and {run.counts['ac_solves']:,} candidates were solved."
+        )
     if failures := run.counts["ac_failures"]:
         run.note(
             f"Ipopt found no AC point for {failures} of {run.counts['ac_solves']} candidates. "

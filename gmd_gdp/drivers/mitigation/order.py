@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
-from gmd_gdp.drivers.mitigation.guide import estimate
+from gmd_gdp.drivers.mitigation.estimate import Estimator
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.limits import keeps_rules
@@ -24,7 +24,8 @@ def order_actions(costs: AcCosts, steps: list[Step]) -> None:
     assert run.best is not None
     problem, best, done = run.problem, run.best, Topology()
     here = costs.price(done)
-    prices = estimate(costs, here) if here else None
+    estimator = Estimator(problem)
+    prices = estimator.linear(done, costs.solver.margins()) if here else None
 
     def estimated(action: Switch) -> float:
         after = done.flipped(action)
@@ -40,7 +41,8 @@ def order_actions(costs: AcCosts, steps: list[Step]) -> None:
             found = best if len(left) == 1 else costs.price(done.flipped(choice), start)
             if found and (here is None or found.objective < here.objective):
                 action, here = choice, found
-                prices = estimate(costs, found) if len(left) > 1 else None
+                if len(left) > 1:
+                    prices = estimator.linear(found.topology, costs.solver.margins())
         done = done.flipped(action)
         steps.append(Step(action, here.objective if here else None))
 

@@ -11,7 +11,7 @@ import numpy as np
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.outages import SCREENED_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
+from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
 from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.relaxed.cuts import Cut
@@ -36,7 +36,7 @@ class Secure(Rule):
         if not (is_number and 0 <= margin_mw < math.inf):
             raise InputError(f"secure_mw is {margin_mw!r}. Give a finite number of MW, 0 or more.")
         self._run, self._grid, self._margin = run, run.problem.grid, float(margin_mw)
-        self._screens = len(self._grid.live_buses) > SCREENED_ABOVE_BUSES
+        self._screens = len(self._grid.live_buses) > LARGE_ABOVE_BUSES
         self._rejections: Counter[Switch | None] = Counter()
         """By the branch lost; None is the plan with no outage."""
         self._passed: dict[Topology, tuple[Outage, ...]] = {}

@@ -5,7 +5,7 @@ from contextlib import suppress
 from gmd_gdp.drivers.run import OutOfTime, Run
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible, twin_rules, whole_tree
-from gmd_gdp.drivers.search.shortlist import ConeGuide, roam
+from gmd_gdp.drivers.search.shortlist import roam
 from gmd_gdp.model.bounds import dc_drop_volts
 from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.relaxed.relaxation import Relaxation
@@ -39,7 +39,7 @@ def report_dc_voltage_limit(run: Run, program: Relaxation, cuts: list[Cut]) -> N
         if is_exhaustible(problem):
             engine.exhaust(whole_tree(engine), twin_rules(problem), proves=True)
         else:
-            roam(ConeGuide(engine))
+            roam(engine)
     if lifted.objective < run.within(run.gap):
         run.note(
             f"The dc voltage limit of {limit:,.0f} V, which the paper means only as a big-M, "

@@ -5,7 +5,7 @@ from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
-from gmd_gdp.drivers.search.shortlist import HEURISTIC, ConeGuide, find_feasible, roam
+from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.relaxed.relaxation import Relaxation
 
@@ -28,7 +28,7 @@ def search(run: Run, program: Relaxation, first: Topology | None, *, symmetric: 
                 run.note(HEURISTIC)
                 if run.best is None:
                     engine.consider(find_feasible(run, program.allows))
-                roam(ConeGuide(engine))
+                roam(engine)
         with run.phase("simplify"):
             undo_idle_actions(run, engine.price)
             report_dc_voltage_limit(run, program, engine.cuts)

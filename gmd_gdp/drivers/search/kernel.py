@@ -20,8 +20,7 @@ class Ports(NamedTuple):
     """The network as the tree's switches see it, with all of them in their normal state."""
 
     response: Array
-    """Rows: a volt in each switched edge, then 1 V/km east and north. Columns: amps in each
-    switched edge, then each core's effective amps."""
+    """The `DcFlow.tableau` of the switched edges."""
     first_edge: Indices
     """Switch d opens the edges from first_edge[d] up to first_edge[d + 1]."""
     siemens: Array

@@ -1,5 +1,7 @@
 """Each move from a topology, with its exact effect on the currents from one factorisation."""
 
+from functools import cached_property
+
 import numpy as np
 
 from gmd_gdp.grid.topology import Switch, Topology
@@ -36,6 +38,12 @@ class Moves:
         ]
         self._move, self._switch, self._sign = np.array(flips, dtype=np.int64).reshape(-1, 3).T
         self._values: dict[Cut, Array] = {}
+
+    @cached_property
+    def stirred_mvar(self) -> Array:
+        """By move: how much loss it shifts at 1 V/km, whether up or down."""
+        mvar_per_amp = np.array([core.mvar_per_amp for core in self.problem.network.cores])
+        return np.array([mvar_per_amp @ np.hypot(*(a - self.centre_amps).T) for a in self.amps])
 
     def values(self, cuts: list[Cut]) -> Array:
         """The most that any of the cuts says each move's topology costs."""

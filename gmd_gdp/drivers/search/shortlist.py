@@ -1,13 +1,12 @@
 """An anytime search for grids whose tree is too large to exhaust. It is a heuristic.
 
 Each round ranks all moves, lists the switches of the best, finds exactly the combinations of those
-that the cuts like most, and has a guide try them. How many may flip at once grows with success.
+that the cuts like most, and prices the best. How many may flip at once grows with success.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Container, Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -25,7 +24,6 @@ HEURISTIC = (
     "The lower bound is the relaxation's, and holds for every plan."
 )
 PATIENCE = 300
-"""With no time limit, the search ends after this many rounds without a better plan."""
 _REMEMBERED_CUTS = 400
 _WIDEST = 8
 _LONGEST_LIST = 48
@@ -33,86 +31,47 @@ _LEAVES = 60_000
 _RANKING_ENTRIES = 2e7
 
 
-class Guide(Protocol):
-    """Says what topologies will cost, and tries them."""
-
-    run: Run
-
-    @property
-    def centre(self) -> Topology: ...
-    @property
-    def cutoff(self) -> float: ...
-    @property
-    def rules(self) -> list[Cut]: ...
-    @property
-    def tried(self) -> Container[Topology]: ...
-    def estimates(self) -> list[Cut]:
-        """The most telling first."""
-
-    def probe(self, leaves: list[tuple[Topology, Array]]) -> None: ...
-    def shake(self, random: np.random.Generator) -> None:
-        """Nothing near the centre looks better."""
+def patience(run: Run) -> float:
+    """The rounds without a better plan after which a local search ends."""
+    return math.inf if run.problem.options.time_limit else PATIENCE
 
 
-class ConeGuide:
-    """Guides by the valid cuts of a `Search`, and stays at its best plan."""
-
-    def __init__(self, search: Search) -> None:
-        self._search, self.run = search, search.run
-        self.rules, self.tried = search.program.rules, search.judged
-        self._own = self.centre, search.cuts[:]
-
-    @property
-    def centre(self) -> Topology:
-        return self.run.best.topology if self.run.best else Topology()
-
-    @property
-    def cutoff(self) -> float:
-        return self._search.cutoff
-
-    def estimates(self) -> list[Cut]:
-        return self._own[1] + self._search.cuts[:-_REMEMBERED_CUTS:-1]
-
-    def probe(self, leaves: list[tuple[Topology, Array]]) -> None:
-        """The best leaf, and for each further thread the one least like it."""
-        search, best = self._search, leaves[0][0].actions
-        unlike = sorted(leaves[1:], key=lambda leaf: -len(leaf[0].actions ^ best))
-        known = len(search.cuts)
-        search.judge([leaves[0], *unlike][: self.run.threads])
-        if self._own[0] != self.centre:
-            self._own = self.centre, search.cuts[known:][::-1]
-
-    def shake(self, random: np.random.Generator) -> None:
-        """The cuts rule the near topologies out for good, so only other shortlists can help."""
-
-
-def roam(guide: Guide) -> None:
-    run, random = guide.run, np.random.default_rng(0)
-    moves, flips, dry, idle = None, 2, 0, 0
-    while not run.is_proven and (run.problem.options.time_limit or idle < PATIENCE):
+def roam(search: Search) -> None:
+    """Stay at the best plan. The cuts rule its neighbours out for good, so at a local optimum
+    only other shortlists can help."""
+    run, random = search.run, np.random.default_rng(0)
+    moves, flips, dry, idle, own_cuts = None, 2, 0, 0, search.cuts[:]
+    while not run.is_proven and idle < patience(run):
         run.check_time()
-        centre, best = guide.centre, run.objective
+        centre, best, known = _centre(run), run.objective, len(search.cuts)
         if moves is None or moves.centre != centre:
             moves = Moves(run.problem, centre)
-        leaves = _best_leaves(guide, moves, flips, random if dry else None)
-        if leaves:
-            guide.probe(leaves)
+        cuts = own_cuts + search.cuts[:-_REMEMBERED_CUTS:-1]
+        if leaves := _best_leaves(search, cuts, moves, flips, random if dry else None):
+            unlike = sorted(
+                leaves[1:], key=lambda leaf: -len(leaf[0].actions ^ leaves[0][0].actions)
+            )
+            search.judge([leaves[0], *unlike][: run.threads])
         idle = 0 if run.objective < best - run.gap * abs(run.objective) else idle + 1
-        if guide.centre != centre:
-            flips, dry = min(2 * flips, _WIDEST), 0
+        if _centre(run) != centre:
+            flips, dry, own_cuts = min(2 * flips, _WIDEST), 0, search.cuts[known:][::-1]
         elif leaves:
             flips = max(flips // 2, 1)
         elif flips < _WIDEST:
             flips *= 2
         else:
             flips, dry = 2, dry + 1
-            guide.shake(random)
+
+
+def _centre(run: Run) -> Topology:
+    return run.best.topology if run.best else Topology()
 
 
 def _best_leaves(
-    guide: Guide, moves: Moves, flips: int, random: np.random.Generator | None
+    search: Search, cuts: list[Cut], moves: Moves, flips: int, random: np.random.Generator | None
 ) -> list[tuple[Topology, Array]]:
-    run, centre, cuts = guide.run, moves.centre, guide.estimates()
+    """`cuts` has the most telling first."""
+    run, centre = search.run, moves.centre
     affordable = max(1, int(_RANKING_ENTRIES / (moves.amps.size + 1) / 10))
     order = np.argsort(moves.values(cuts[:affordable]), kind="stable")
     if random is not None:
@@ -124,13 +83,14 @@ def _best_leaves(
     # A generator that follows its branch is no flip of its own.
     weight = np.array([0.34 if s.kind == "generator" else 1.0 for s in run.problem.switches])
     z = np.array([s in centre.actions for s in run.problem.switches])
-    tree.add([*guide.rules, Cut.requiring(flips + 0.7 - weight @ z, weight * (2 * z - 1)), *cuts])
-    leaves, nodes = tree.lowest(guide.cutoff, 64)
+    nearby = Cut.requiring(flips + 0.7 - weight @ z, weight * (2 * z - 1))
+    tree.add([*search.program.rules, nearby, *cuts])
+    leaves, nodes = tree.lowest(search.cutoff, 64)
     run.counts["nodes"] += nodes
     found = (
         (tree.topology(path), amps) for path, amps in zip(leaves.paths, leaves.amps, strict=True)
     )
-    return [leaf for leaf in found if leaf[0] not in guide.tried]
+    return [leaf for leaf in found if leaf[0] not in search.judged]
 
 
 def _shortlist(ranked: list[Move], centre: Topology, flips: int) -> list[Switch]:

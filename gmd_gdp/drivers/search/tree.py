@@ -17,6 +17,7 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.relaxed.cuts import Cut
 from gmd_gdp.solvers.conic import Array, Indices
+from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.storm.support import on_arc
 
 _LENIENCE = 1 + 1e-5
@@ -173,25 +174,29 @@ def _ports(problem: Problem, listed: list[Switch], base: Topology) -> kernel.Por
     by_switch = [network.edges_of.get(switch, []) for switch in listed]
     edges = np.array([edge for group in by_switch for edge in group], dtype=np.int64)
     flow = DcFlow(network, base)
-    amps = np.hstack([flow.response(edges), flow.edge_amps])
     holding = flow.closed.copy()
     holding[edges] = False
     limit = problem.options.dc_voltage_limit
     can_bind = bounds.dc_drop_volts(storm.reach(network.lengths_km)) > limit
     drop_limits = np.where(problem.limited_edges[edges], _LENIENCE * limit, 1e300)
     return kernel.Ports(
-        response=np.ascontiguousarray(np.vstack([amps[edges], flow.turns @ amps]).T),
+        response=flow.tableau(edges),
         first_edge=np.cumsum([0, *map(len, by_switch)]),
         siemens=network.siemens[edges],
         lengths_km=network.lengths_km[edges],
         dc_ends=_contracted(network.ends[edges], network.ends[holding], network.node_count),
         drop_limits=drop_limits if can_bind and problem.limited_edges.any() else np.zeros(0),
         amp_limits=_LENIENCE * problem.amp_limits + 1e-3,
-        fields=on_arc(storm.radius, np.linspace(0, math.pi, 32, endpoint=False))
-        if storm.has_arc
-        else np.ascontiguousarray(storm.fields, dtype=float),
+        fields=limit_fields(storm),
         ac_links=_ac_links(problem, listed, base),
     )
+
+
+def limit_fields(storm: Storm) -> Array:
+    """Where a kernel tests the limits on GIC."""
+    if storm.has_arc:
+        return on_arc(storm.radius, np.linspace(0, math.pi, 32, endpoint=False))
+    return np.ascontiguousarray(storm.fields, dtype=float)
 
 
 def _ac_links(problem: Problem, listed: list[Switch], base: Topology) -> Indices:

@@ -1,4 +1,6 @@
-"""What each switch is worth at an AC optimum, to first order: its power at the buses' prices."""
+"""What an AC optimum's multipliers say that more load, more loss or a switch would cost."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,10 +8,27 @@ from gmd_gdp.grid.equipment import Generator
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork, Complex, phasors
-from gmd_gdp.results.point import OperatingPoint
+from gmd_gdp.results.point import Array, OperatingPoint
 
 _WIDEST_MW = 1e4
 """Stands in for an infinite limit of a stopped generator."""
+
+
+class PricedPoint(NamedTuple):
+    weight: float
+    point: OperatingPoint
+    bus_prices: Complex
+    """$/h for one more p.u. of real and, as the imaginary part, reactive load, by `live_buses`."""
+
+
+class Margins(NamedTuple):
+    """Of one topology's cost."""
+
+    fields: Array
+    """Those that decide it, (east, north) in V/km."""
+    per_loss_mvar: Array
+    """$/h for one more Mvar of GIC loss at 1 p.u., by field and bus, its probability included."""
+    points: list[PricedPoint]
 
 
 def switch_prices(
@@ -18,8 +37,8 @@ def switch_prices(
     topology: Topology,
     point: OperatingPoint,
     bus_prices: Complex,
-) -> dict[Switch, float]:
-    """$/h added by flipping each switch that a plan may operate, its action cost included.
+) -> Array:
+    """By `problem.switches`, the $/h that its operated state adds, with the GIC losses unchanged.
 
     A branch's price is the slope along its admittance. That misses the loss of a sole feeder, so
     these rank candidates and bound nothing.
@@ -40,14 +59,18 @@ def switch_prices(
         dark_from, dark_to = dark[network.from_bus], dark[network.to_bus]
         won = (dark_from != dark_to) * (lost[network.from_bus] + lost[network.to_bus])
         drawn = np.where(dark_from | dark_to, -won, drawn)
-        bus_prices = np.where(dark & (lost > 0), options.shed_cost, bus_prices)
+        bus_prices = bus_prices.copy()
+        for near, far in (network.from_bus, network.to_bus), (network.to_bus, network.from_bus):
+            enters = ~dark[near] & dark[far]
+            bus_prices[far[enters]] = bus_prices[near[enters]]
+        bus_prices[dark & (lost > 0)] = options.shed_cost
     for branch, cost in zip(grid.live_branches, drawn.real.tolist(), strict=True):
         if (switch := Switch("branch", branch.switch)) in change and not branch.is_tie:
             change[switch] -= cost
     for unit, bus in zip(grid.live_generators, network.unit_bus, strict=True):
         if (switch := Switch("generator", unit.id)) in change:
             change[switch] += _best_profit(unit, complex(bus_prices[bus]) / grid.base_mva)
-    return {s: -cost if s in topology.actions else cost for s, cost in change.items()}
+    return np.array(list(change.values()), dtype=float)
 
 
 def _best_profit(unit: Generator, price: complex) -> float:
