@@ -5,10 +5,10 @@ import math
 import pickle
 import threading
 import time
+import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
 
 from gmd_gdp.cluster.tasks import run_tasks, shared
 
@@ -47,9 +47,9 @@ class Workers:
 
     def __init__(self, client: Any, build: Callable[..., Any], *arguments: Any) -> None:
         self._client, self._job = client, _Job(build, arguments)
-        self._sent = shared(client, self._job)
+        self._sent = uuid.uuid4().hex, shared(client, pickle.dumps(self._job))
         self._building = [
-            client.submit(_work, self._sent, None, workers=[address], pure=False)
+            client.submit(_work, *self._sent, None, workers=[address], pure=False)
             for address in client.nthreads()
         ]
 
@@ -68,7 +68,7 @@ class Workers:
 
         def call(place: int) -> tuple[Any, ...]:
             seconds = math.inf if deadline is None else deadline - time.monotonic()
-            return _work, self._sent, self._job.packed((solve, tasks[place], seconds))
+            return _work, *self._sent, self._job.packed((solve, tasks[place], seconds))
 
         def unpack(place: int, outcome: bytes | str) -> None:
             report(place, outcome if isinstance(outcome, str) else self._job.unpacked(outcome))
@@ -77,17 +77,23 @@ class Workers:
 
 
 _ONE_AT_A_TIME = threading.Lock()
-_solvers: WeakKeyDictionary[_Job, Any] = WeakKeyDictionary()
-"""A worker forgets the solver with its job."""
+_KEPT_JOBS = 2
+_solvers: dict[str, tuple[_Job, Any]] = {}
+"""By the job's name, since Dask drops and fetches its copy of the job as it likes."""
 
 
-def _work(job: _Job, task: bytes | None) -> bytes | None:
+def _work(name: str, sent: bytes, task: bytes | None) -> bytes | None:
     arrived = time.monotonic()  # which is all that another machine's deadline can be counted from
     with _ONE_AT_A_TIME:
-        if job not in _solvers:
-            _solvers[job] = job.build(*job.arguments)
+        if name not in _solvers:
+            for old in list(_solvers)[: 1 - _KEPT_JOBS]:
+                del _solvers[old]
+            job = pickle.loads(sent)
+            _solvers[name] = job, job.build(*job.arguments)
         if task is None:
             return None
+        job, solver = _solvers[name]
         solve, arguments, seconds = job.unpacked(task)
-        deadline = None if seconds == math.inf else arrived + seconds
-        return job.packed(solve(_solvers[job], *arguments, deadline))
+        return job.packed(
+            solve(solver, *arguments, None if seconds == math.inf else arrived + seconds)
+        )

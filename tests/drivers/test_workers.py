@@ -1,6 +1,8 @@
 """`mitigate` on workers gives the plan that it gives alone."""
 
+import gc
 import time
+import uuid
 
 import pytest
 from clusters import real_cluster
@@ -8,6 +10,7 @@ from random_grids import FEW_SWITCHES, random_grid
 
 from gmd_gdp import InputError, Storm, mitigate
 from gmd_gdp.cluster.tasks import connected, run_tasks
+from gmd_gdp.cluster.workers import Workers
 from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
@@ -41,6 +44,17 @@ def test_candidates_are_solved_on_the_workers(cluster, monkeypatch, recourse):
     assert [ac.cost for ac in found] == pytest.approx(costs, rel=1e-5)
     assert all(ac.point.grid is problem.grid for ac in found)
     assert solver.margins().points[0].bus_prices.real.max() > 0
+
+
+def test_a_worker_builds_once_though_dask_drops_its_copy_of_the_job(cluster):
+    built, tasks = set(), [()] * 8
+    with connected(0, cluster[0]) as client:
+        workers = Workers(client, uuid.uuid4)
+        for _ in range(3):
+            client.run(gc.collect)
+            workers.run(slice, tasks, lambda _, made: built.add(made.start))
+            client.amm.run_once()
+    assert 1 <= len(built) <= 2
 
 
 def test_a_deadline_drops_the_tasks_that_have_not_ended(cluster):
