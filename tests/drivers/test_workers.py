@@ -49,9 +49,10 @@ def test_candidates_are_solved_on_the_workers(cluster, monkeypatch, recourse):
 def test_a_worker_builds_once_though_dask_drops_its_copy_of_the_job(cluster):
     built, tasks = set(), [()] * 8
     with connected(0, cluster[0]) as client:
-        workers = Workers(client, uuid.uuid4)
+        workers = Workers(client, uuid.uuid4)  # a "solver" that tells each build from the others
         for _ in range(3):
             client.run(gc.collect)
+            # Workers cannot import a test's own function, and slice hands its argument back.
             workers.run(slice, tasks, lambda _, made: built.add(made.start))
             client.amm.run_once()
     assert 1 <= len(built) <= 2

@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import subprocess
 import sys
 from xml.etree import ElementTree
@@ -148,6 +149,18 @@ def test_each_format_is_written(plan, comparison, tmp_path):
     save_plot(comparison, tmp_path / "table.pdf")
     starts = {path.name: path.read_bytes()[:4] for path in tmp_path.iterdir()}
     assert starts == {"plan.PNG": b"\x89PNG", "table.pdf": b"%PDF"}
+
+
+def test_the_panels_of_a_plan_under_ac_recourse_do_not_overlap(tmp_path, monkeypatch):
+    grid, storm = gmd.load("epri21"), gmd.Storm(15, (5, 4), "inner:3")
+    switches = {"switchable_branches": [28, 29], "switchable_generators": []}
+    plan, figures = gmd.mitigate(grid, storm, recourse="ac", gap=0.2, **switches), []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    save_plot(plan, tmp_path / "plan.png")
+    figures[0].draw_without_rendering()
+    boxes = [ax.get_tightbbox() for ax in figures[0].axes if ax.get_title("left")]
+    assert len(boxes) == 4
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_a_file_needs_neither_pyplot_nor_pyomo(tmp_path):

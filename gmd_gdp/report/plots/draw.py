@@ -33,8 +33,8 @@ _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
         (14, 7.4),
     ),
     "plan with AC recourse beside the intact grid": (
-        [["grid"] * 4 + ["bounds"] * 2] * 4 + [["intact_cost"] * 3 + ["cost"] * 3] * 3,
-        (14, 10),
+        [["grid"] * 2 + ["bounds"], ["intact_cost", "cost"]],
+        (14, 10.4),
     ),
     "comparison": ([["strength", "time"]], (12, 4.6)),
     "record": ([["field"] * 4 + ["storm"] * 3], (14, 4.8)),
@@ -42,7 +42,7 @@ _OVERVIEWS: dict[str, tuple[Any, tuple[float, float]]] = {
     "replay": ([["field"], ["currents"], ["hot_spots"]], (11, 9.5)),
     "study": ([["cost", "actions"], ["allowance", "shedding"]], (11, 7.5)),
 }
-"""The panels of a file, and its size in inches."""
+"""The panels of a file, and its size in inches. Rows of unlike length are laid out apart."""
 
 
 def plot(thing: object, ax: "Axes | None" = None, *, kind: str | None = None) -> "Axes":
@@ -74,8 +74,10 @@ def save_plot(thing: object, path: str | PathLike[str]) -> None:
     first = next(iter(painters))
     panels, inches = _OVERVIEWS.get(noun, ([[first]], _inches(first)))
     figure = Figure(figsize=inches, layout=_padded())
-    for kind, ax in figure.subplot_mosaic(panels).items():
-        painters[kind](thing, ax)
+    bands = [panels] if len(set(map(len, panels))) == 1 else [[row] for row in panels]
+    for band, part in zip(bands, figure.subfigures(len(bands), squeeze=False)[:, 0], strict=True):
+        for kind, ax in part.subplot_mosaic(band).items():
+            painters[kind](thing, ax)
     picture = io.BytesIO()
     figure.savefig(picture, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
     write_atomically(path, picture.getvalue())
