@@ -16,7 +16,7 @@ from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.annealing import Annealing, Proposal
 from gmd_gdp.drivers.mitigation.estimate import Estimate, Estimator
 from gmd_gdp.drivers.search.moves import Move, Moves
-from gmd_gdp.grid.topology import Topology
+from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import Array
 
@@ -25,12 +25,12 @@ _STALE_FLIPS = 12
 """Moves are ranked again once the centre is this far from where they were."""
 _MOST_FLIPS = 10
 _UPHILL = 0.12
-"""The centre may cost more than the best plan by this share of what the best is above the bound."""
+"""The centre may cost more than home by this share of what home is above the bound."""
 _FIRST_SHARE, _LEAST_SHARE = 0.5, 0.15
 """Of a trial's prices in the running mean. A price is steep only where shedding has begun, so one
 solve alone misleads."""
 _AWAY_ROUNDS = 16
-"""After so many with no better plan, the search goes back to the best."""
+"""After so many with no better centre the search goes home, and after as many more begins again."""
 _MOST_HEAT = 1e4
 _SURPRISES = 32
 _FADING = 0.9
@@ -53,15 +53,17 @@ class LocalSearch:
         self._costs, self._run, problem = costs, costs.run, costs.run.problem
         self._estimator, self._random = Estimator(problem), np.random.default_rng(0)
         self._place = {switch: index for index, switch in enumerate(problem.switches)}
-        self._centre, self._margins = start, costs.solver.margins()
+        self._moves: Moves | None = None
+        self._begin_at(start)
+
+    def _begin_at(self, start: Candidate) -> None:
+        self._centre, self._margins = self._home = start, self._costs.solver.margins()
+        """Home is the cheapest centre since this beginning."""
         self._prices = self._estimator.prices(self._margins)
         self._surprises: deque[_Surprise] = deque(maxlen=_SURPRISES)
         self._regret = np.zeros(len(self._place))
         """By switch: how much more its operated state has cost than was estimated."""
-        self._moves: Moves | None = None
-        self._flips, self._heat, self._trials = _MOST_FLIPS, 1.0, 0
-        self._home = self._centre, self._margins
-        """The cheapest centre so far."""
+        self._flips, self._heat, self._trials, self._away = _MOST_FLIPS, 1.0, 0, 0
 
     def roam(self, patience: float) -> None:
         """Until the gap is proven, or this many rounds in a row find no better plan."""
@@ -69,11 +71,27 @@ class LocalSearch:
         with ThreadPoolExecutor(run.threads) as threads:
             while not run.is_proven and idle < patience and self._place:
                 run.check_time()
-                target = run.within(run.gap)
+                target, home = run.within(run.gap), self._home[0].objective
                 self._round(threads)
                 idle = 0 if run.objective < target else idle + 1
-                if idle % _AWAY_ROUNDS == _AWAY_ROUNDS - 1:
+                is_nearer = self._home[0].objective < home - run.gap * abs(home)
+                self._away = 0 if is_nearer else self._away + 1
+                if self._away >= 2 * _AWAY_ROUNDS:
+                    self._begin_again()
+                elif self._away == _AWAY_ROUNDS:
                     self._centre, self._margins = self._home
+
+    def _begin_again(self) -> None:
+        """From a random part of the best plan. An estimate can be blind to a harmful action."""
+        problem, best = self._run.problem, self._run.best or self._centre
+        share, actions = self._random.random(), sorted(best.topology.actions)
+        kept = {s for s in actions if s.kind != "generator" and self._random.random() < share}
+        for unit in (s for s in actions if s.kind == "generator"):
+            branches = problem.branches_at[problem.grid.generator(unit.id).bus]
+            if kept.issuperset(Switch("branch", branch.switch) for branch in branches):
+                kept.add(unit)
+        if start := self._costs.offer(Topology(frozenset(kept)), best.point, math.inf):
+            self._begin_at(start)
 
     def _round(self, threads: ThreadPoolExecutor) -> None:
         run, costs, centre = self._run, self._costs, self._centre
@@ -116,8 +134,8 @@ class LocalSearch:
         return topology not in self._costs.known and self._costs.rules.may_pass(topology)
 
     def _ceiling(self) -> float:
-        run = self._run
-        return run.objective + _UPHILL * (run.objective - run.bound) if run.best else math.inf
+        home = self._home[0].objective
+        return home + _UPHILL * (home - self._run.bound)
 
     def _estimate(self) -> Estimate:
         """Each surprise adds a plane that prices it rightly, and leaves the centre as it is."""
