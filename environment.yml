@@ -18,7 +18,6 @@ dependencies:
       - jinja2>=3.1
       - matplotlib>=3.9
       - networkx>=3.3
-      - llvmlite>=0.45
       - numba>=0.62
       - packaging>=24
       - pandas>=2.2

@@ -15,10 +15,10 @@ from casadi_stress import COLD, CasadiStress, warm_options
 from processes import DATA, header, money, row, verdict
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.local_ac import WARM
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.recourse.exact.local_ac import WARM
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 
 CASES = {"epri21": None, "uiuc150": "matpower/uiuc150.m", "activsg2000": "psse/activsg2000.raw"}

@@ -11,8 +11,8 @@ from processes import DATA, header, row, verdict
 
 import gmd_gdp as gmd
 from gmd_gdp.cluster.local import local_cluster
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 
 CALM = 0, 0

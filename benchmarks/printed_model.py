@@ -19,7 +19,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import EARTH, dc_network
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.io.load import load
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.storm import Storm
 
 SHED_COST = 50.0  # κˡ, k$ per p.u.
 DAMAGE_COST = 100.0  # κˢ
@@ -136,10 +136,13 @@ class PrintedModel:
 
     def add_expected_damage(self, storm):
         """Proposition 4 for a triangle, and Proposition 1 for any other polygon."""
-        fields = storm.fields.tolist()
+        fields = storm.ambiguity.support.corners.tolist()
         damages = [self.add_damage(self.add_currents(*field)) for field in fields]
-        if storm.weights is not None:
-            return quicksum(p * d for p, d in zip(storm.weights.tolist(), damages, strict=True))
+        if storm.ambiguity.only_distribution is not None:
+            return quicksum(
+                p * d
+                for p, d in zip(storm.ambiguity.only_distribution.tolist(), damages, strict=True)
+            )
         eta, tilt_east, tilt_north = (self.scip.addVar(lb=None) for _ in range(3))
         for (east, north), damage in zip(fields, damages, strict=True):
             self.require(eta >= damage - tilt_east * east - tilt_north * north)
@@ -237,7 +240,7 @@ def main():
     started = time.perf_counter()
     try:
         storm = Storm(arguments.radius, arguments.mean, arguments.support)
-        if storm.has_arc:
+        if storm.ambiguity.support.has_arc:
             raise InputError("The printed model needs a polygon, such as --support inner:3.")
         model = PrintedModel(load(arguments.case, gic=arguments.gic), storm)
     except InputError as error:

@@ -10,7 +10,7 @@ from processes import DATA, header, money, product, row, storm, verdict
 from scipy.optimize import linprog
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.stress import StressSolver
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.file import plan_from_dict
 
 FRESH_FIELDS = 200
@@ -59,7 +59,7 @@ def fresh_fields(support):
     edge = corners[side] + along[:, None] * (corners[side - 1] - corners[side])
     inward = np.where(np.arange(FRESH_FIELDS) % 2, np.sqrt(random.random(FRESH_FIELDS)), 1.0)
     centre = corners.mean(axis=0)
-    return np.vstack([support.triangle, centre + inward[:, None] * (edge - centre)])
+    return np.vstack([support.ambiguity.initial, centre + inward[:, None] * (edge - centre)])
 
 
 def worst_on_fresh_fields(plan):

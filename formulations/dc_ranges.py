@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.dc import EARTH, DcNetwork
 from gmd_gdp.model.bounds import KILO, Range, dc_amps
-from gmd_gdp.results.point import Array
 
 _ROUNDING_KV = 1e-6
 
@@ -17,7 +17,7 @@ _ROUNDING_KV = 1e-6
 def dc_ranges(network: DcNetwork, scenario: Any) -> Iterator[tuple[Any, Range]]:
     if not network.edges:
         return
-    dc, induced = scenario.dc, network.lengths_km @ scenario.field / KILO
+    dc, induced = scenario.dc, network.basis @ scenario.coefficients / KILO
     span, twist = potential_span(network, induced)
     reach = span + twist + _ROUNDING_KV
     currents = np.minimum(dc_amps(network.siemens, induced), network.siemens * reach)

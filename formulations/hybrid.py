@@ -69,8 +69,9 @@ def _new_block(target: Any) -> Any:
 
 
 def _opposite(scenario: Any, others: list[Any]) -> list[Any]:
-    near = _SAME_FIELD * np.hypot(*scenario.field)
-    return [other for other in others if np.hypot(*np.add(other.field, scenario.field)) <= near]
+    own = scenario.coefficients
+    near = _SAME_FIELD * np.linalg.norm(own)
+    return [other for other in others if np.linalg.norm(np.add(other.coefficients, own)) <= near]
 
 
 def _mirror(scenario: Any, opposite: Any, into: Any) -> None:

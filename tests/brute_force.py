@@ -183,6 +183,7 @@ def _subsets(kind, ids, most=None):
 
 
 def allowed_topologies(grid, **limits):
+    """Every topology within the user's own limits. No rule of the paper or the product applies."""
     options = Options(**limits)
 
     def chosen(listed, default):
@@ -197,16 +198,35 @@ def allowed_topologies(grid, **limits):
         _subsets("blocker", chosen(options.blocker_sites, sites), options.max_blockers),
     ):
         topology = Topology(frozenset(itertools.chain(*parts)))
-        closed = [b for b in grid.live_branches if b.switch not in topology.open_branches]
-        graph = nx.Graph((b.from_bus, b.to_bus) for b in closed)
-        running = [g for g in grid.live_generators if g.id not in topology.off_generators]
+        graph = _closed_graph(grid, topology)
         is_whole = len(graph) == len(grid.live_buses) and nx.is_connected(graph)
-        if all(unit.bus in graph for unit in running) and (is_whole or not options.keep_connected):
+        if is_whole or not options.keep_connected:
             yield topology
 
 
+def _closed_graph(grid, topology):
+    closed = [b for b in grid.live_branches if b.switch not in topology.open_branches]
+    return nx.Graph((b.from_bus, b.to_bus) for b in closed)
+
+
+def _running_buses(grid, topology):
+    return {g.bus for g in grid.live_generators if g.id not in topology.off_generators}
+
+
+def keeps_2n(grid, topology):
+    """The printed (2n): a running generator has a closed branch."""
+    return _running_buses(grid, topology) <= set(_closed_graph(grid, topology))
+
+
+def opens_what_is_dark(grid, topology):
+    graph, fed = _closed_graph(grid, topology), _running_buses(grid, topology)
+    dark = {bus for part in nx.connected_components(graph) if not part & fed for bus in part}
+    left = (b for b in grid.live_branches if b.switch not in topology.open_branches)
+    return not any(branch.switchable and branch.from_bus in dark for branch in left)
+
+
 def all_costs(grid, storm, **limits):
-    """The cost of each topology that the limits allow."""
+    """The cost in the paper's problem, (2n) included, of each topology that the limits allow."""
     options = Options(**limits)
     physics = options.dc_voltage_limit, options.max_gic, options.free_shunts
     return {
@@ -214,6 +234,7 @@ def all_costs(grid, storm, **limits):
         + options.action_cost * len(topology.open_branches + topology.off_generators)
         + options.blocker_cost * len(topology.blocked_substations)
         for topology in allowed_topologies(grid, **limits)
+        if keeps_2n(grid, topology)
     }
 
 

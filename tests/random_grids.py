@@ -7,7 +7,7 @@ import numpy as np
 
 from gmd_gdp.grid.equipment import Branch, Bus, Cost, Generator, Substation, Winding
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.storm import Storm
 
 TRIANGLE = Storm(12, (3, 4), "inner:3")
 _QUICK_SCIP = {

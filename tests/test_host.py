@@ -64,18 +64,8 @@ from pyomo.common.dependencies import scipy as seen_by_pyomo
 assert scipy.stats.norm.cdf(0) == seen_by_pyomo.stats.norm.cdf(0) == 0.5
 """
 
-COMMAND_LINE = """
-import sys
-from gmd_gdp.cli.process import load_scipy_alone
-load_scipy_alone()
-import gmd_gdp.drivers.solve
-assert "scipy.stats" not in sys.modules
-"""
 
-
-@pytest.mark.parametrize(
-    "script", [SCRIPT, AFTERWARDS, COMMAND_LINE + AFTERWARDS], ids=["before", "after", "command"]
-)
+@pytest.mark.parametrize("script", [SCRIPT, AFTERWARDS], ids=["before", "after"])
 def test_pyomo_and_scipy_work_as_before_and_nothing_is_printed(script):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.physics.dc_flow import Array, DcFlow
+from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.physics.gic import transformer_units
 from gmd_gdp.physics.heat import Heating
-from gmd_gdp.storm.record import Record
+from gmd_gdp.records.record import Record
 
 if TYPE_CHECKING:
     from gmd_gdp.physics.line_voltage import Coupling

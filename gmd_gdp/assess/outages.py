@@ -5,21 +5,27 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gmd_gdp.assess.stress import operating_terms
+from gmd_gdp.assess.stress import exact_caveats, operating_terms
 from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster
 from gmd_gdp.cluster.workers import Workers
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.grid.validation import require_gic_data
-from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_field
+from gmd_gdp.recourse.exact.contingencies import (
+    LARGE_ABOVE_BUSES,
+    Contingencies,
+    beside,
+    single_contingencies,
+    unserved_mw,
+)
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.outages import Outage, outage_frame, unanswered, worst_first
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.support import Field
+from gmd_gdp.solvers.ipopt_builds import ipopt_build
+from gmd_gdp.uncertainty.scenario import Field
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +42,7 @@ def outages(
     blocked_substations: Iterable[int] = (),
     shed_cost: float | None = None,
     free_shunts: bool | None = None,
+    nlp: str | None = None,
     screen: bool | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -49,7 +56,7 @@ def outages(
     `on_progress(done, total)` is called as rows come in. Ctrl-C leaves the rest "unchecked".
     """
     topology, options = operating_terms(
-        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts
+        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts, nlp
     )
     require_one_cluster(jobs, scheduler)
     if screen not in (None, True, False):
@@ -58,7 +65,7 @@ def outages(
         require_gic_data(grid)
     is_large = len(grid.live_buses) > LARGE_ABOVE_BUSES
     job, screens = _Job(grid, options, topology, field), is_large if screen is None else screen
-    lost = losable(grid, topology)
+    lost = single_contingencies(grid, topology)
     rows, before = {switch: unanswered(switch, "unchecked") for switch in lost}, {}
     done = 0
 
@@ -88,7 +95,8 @@ def outages(
                     lambda place, outcome: report(tasks[place], outcome),
                 )
     table = outage_frame(grid, worst_first(rows.values()))
-    table.attrs |= {"before": before, "caveats": list(caveats(grid, options.free_shunts))}
+    table.attrs |= {"before": before, "caveats": list(exact_caveats(grid, plan, options))}
+    table.attrs["nlp"] = ipopt_build(options.nlp)
     return table
 
 
@@ -106,15 +114,17 @@ class _Answer(NamedTuple):
     """The cost and the shedding with no outage."""
 
 
-def _compile(job: _Job) -> tuple[OutagesOf, OutagesOf]:
+def _compile(job: _Job) -> tuple[Contingencies, Contingencies]:
     """With the plan, and without."""
     solver = StressSolver(job.grid, job.options)
-    intact = OutagesOf(solver, Topology(), job.field)
-    return OutagesOf(solver, job.topology, job.field) if job.topology.actions else intact, intact
+    intact = Contingencies(solver, Topology(), job.field)
+    return Contingencies(
+        solver, job.topology, job.field
+    ) if job.topology.actions else intact, intact
 
 
 def _answer(
-    both: tuple[OutagesOf, OutagesOf],
+    both: tuple[Contingencies, Contingencies],
     lost: Sequence[Switch],
     screen: bool,
     deadline: float | None = None,

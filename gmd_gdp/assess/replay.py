@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.assess.histories import Histories, Row, column_names, find_peaks, table_rows
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import DcNetwork, dc_network
@@ -16,12 +17,12 @@ from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import branch_ids, branch_names, labelled, labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
-from gmd_gdp.physics.dc_flow import Array, DcFlow
+from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.physics.gic import checked_topology, unit_field_flow
 from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, model_name, thermal_models
+from gmd_gdp.records.record import Record, require_record
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.record import Record, require_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,13 +86,15 @@ class Replay:
         units, amps = self._amps(ids, intact)
         return self._over_time(units, np.max([heat(amps) for heat in self._heatings], axis=0))
 
-    def stress(self) -> "AcSolution":
+    def stress(self, *, nlp: str | None = None) -> "AcSolution":
         """The AC optimal power flow at `worst_time`, as from `stress`."""
         from gmd_gdp.assess.stress import stress
 
         def stressed(grid: Grid, field: Sequence[float]) -> "AcSolution":
             opened, blocked = self.topology.open_branches, self.topology.blocked_substations
-            return stress(grid, field, self.plan, open_branches=opened, blocked_substations=blocked)
+            return stress(
+                grid, field, self.plan, open_branches=opened, blocked_substations=blocked, nlp=nlp
+            )
 
         field = self.record.field[self._worst_sample]
         if self._coupling is None:

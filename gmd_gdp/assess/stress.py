@@ -3,15 +3,16 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_field, checked_topology
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.fit import topology_for
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.plan import EDITS_DROPPED, Plan
 from gmd_gdp.results.point import AcSolution
+from gmd_gdp.solvers.ipopt_builds import ipopt_build
 
 
 def stress(
@@ -23,6 +24,7 @@ def stress(
     open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
     free_shunts: bool | None = None,
+    nlp: str | None = None,
 ) -> AcSolution:
     """AC optimal power flow with the losses of this field, (east, north) V/km, and no allowance.
 
@@ -31,10 +33,10 @@ def stress(
     `allowance_mvar` holds the loss.
     """
     topology, options = operating_terms(
-        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts
+        grid, plan, open_branches, blocked_substations, shed_cost, free_shunts, nlp
     )
     solution = StressSolver(grid, options).solve(topology, checked_field(field))
-    return dataclasses.replace(solution, caveats=caveats(grid, options.free_shunts))
+    return dataclasses.replace(solution, caveats=exact_caveats(grid, plan, options))
 
 
 def operating_terms(
@@ -44,8 +46,9 @@ def operating_terms(
     blocked_substations: Iterable[int],
     shed_cost: float | None,
     free_shunts: bool | None,
+    nlp: str | None,
 ) -> tuple[Topology, Options]:
-    """The switches and prices of the plan, with those that the user gives besides."""
+    """The switches, prices and limits of the plan, with those that the user gives besides."""
     require_grid(grid)
     topology, options = Topology(), Options()
     if plan is not None:
@@ -55,10 +58,26 @@ def operating_terms(
             action_cost=plan.options.action_cost,
             blocker_cost=plan.options.blocker_cost,
             free_shunts=plan.options.free_shunts,
+            max_gic=plan.options.max_gic,
         )
     if shed_cost is not None:
         options = dataclasses.replace(options, shed_cost=shed_cost)
     if free_shunts is not None:
         options = dataclasses.replace(options, free_shunts=free_shunts)
     named = checked_topology(grid, open_branches, blocked_substations)
-    return Topology(topology.actions | named.actions), options
+    return Topology(topology.actions | named.actions), dataclasses.replace(
+        options, nlp=nlp_for(plan, nlp)
+    )
+
+
+def nlp_for(plan: Plan | None, nlp: str | None) -> str:
+    """The one asked for, or else the plan's, unless that is not installed here."""
+    if nlp is None:
+        return "casadi" if plan is not None and plan.options.nlp == "casadi" else "auto"
+    ipopt_build(checked := Options(nlp=nlp).nlp)
+    return checked
+
+
+def exact_caveats(grid: Grid, plan: Plan | None, options: Options) -> tuple[str, ...]:
+    is_edited = plan is not None and plan.is_edited
+    return caveats(grid, options.free_shunts) + (EDITS_DROPPED,) * is_edited

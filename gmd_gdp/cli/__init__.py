@@ -1,6 +1,5 @@
 """The command line: parse, call the library, print."""
 
-import atexit
 import gc
 import os
 import sys
@@ -16,15 +15,12 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     # Imports make a million objects and no garbage, which the collector would scan many times.
     gc.set_threshold(100_000, 4, 4)
-    # Registered first, this runs after every library's own clean-up, and skips only the freeing
-    # of each object in turn, which takes a twentieth of a short solve.
-    codes: list[int] = []
-    atexit.register(lambda: codes and os._exit(codes[0]))
+
     try:
         from gmd_gdp.cli.process import run_as_process
 
         code = run_as_process(lambda: import_module("gmd_gdp.cli.app").run(sys.argv[1:]))
     except KeyboardInterrupt:  # before anything had begun
         code = 1
-    codes.append(code)
+
     sys.exit(code)

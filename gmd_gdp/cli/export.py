@@ -11,7 +11,7 @@ from gmd_gdp.report.blocks import Report
 from gmd_gdp.results.options import ModelArguments, Options
 
 
-@without("gap", "time_limit", "threads")
+@without("gap", "time_limit", "threads", "seed", "nlp")
 def export(
     *,
     case: Case,

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gmd_gdp
 from gmd_gdp.cli.commands import About
-from gmd_gdp.cli.options import Case, FreeShunts, Reading, ShedCost, branches, ids
+from gmd_gdp.cli.options import Case, FreeShunts, Nlp, Reading, ShedCost, branches, ids
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.grid.topology import Topology
@@ -83,6 +83,7 @@ def stress(
     switching: Switching,
     shed_cost: Annotated[float | None, ShedCost] = None,
     free_shunts: FreeShunts = False,
+    nlp: Annotated[str | None, Nlp] = None,
     files: Files,
     voice: Voice,
 ) -> int:
@@ -115,6 +116,7 @@ def stress(
             saved,
             shed_cost=shed_cost,
             free_shunts=free_shunts,
+            nlp=nlp,
             open_branches=topology.open_branches,
             blocked_substations=topology.blocked_substations,
         )

@@ -54,7 +54,7 @@ class Keeper:
 
 
 def _is_setback(plan: "Plan", earlier: "Plan") -> bool:
-    """Whether an unproven plan is dearer than an earlier one for the same problem."""
+    """Whether an unproven plan is dearer than an earlier one for the same problem and rules."""
     if plan.status == "optimal" or plan.objective is None or earlier.objective is None:
         return False
     if plan.objective <= earlier.objective + plan.options.gap * abs(earlier.objective):
@@ -62,6 +62,7 @@ def _is_setback(plan: "Plan", earlier: "Plan") -> bool:
 
     def problem(of: "Plan") -> list[object]:
         terms = (getattr(of.options, name) for name in ModelArguments.__annotations__)
-        return [of.command, of.storm, *terms, of.grid]
+        limit = (of.record, of.heat[1:4]) if of.heat and of.heat.max_hot_spot else None
+        return [of.command, of.storm, *terms, of.secure_mw, limit, of.is_edited, of.grid]
 
     return problem(plan) == problem(earlier)

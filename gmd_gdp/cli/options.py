@@ -12,7 +12,7 @@ from gmd_gdp.results.options import CHOICES, Options
 
 if TYPE_CHECKING:
     from gmd_gdp.grid.grid import Grid
-    from gmd_gdp.storm.ambiguity import Storm
+    from gmd_gdp.uncertainty.storm import Storm
 
 CASE_HELP = "A built-in case (b4gic, epri21, horton21), or a .toml, .m or .raw file."
 _MAX_IDS = 1_000_000
@@ -88,6 +88,7 @@ class StormOptions(NamedTuple):
 
 
 ShedCost = About("Costs", "PRICE", "$/h for each p.u. of real or reactive power shed.")
+Nlp = About("Method", "NAME", f"Whose Ipopt: {one_of('nlp')}.")
 FreeShunts = Annotated[bool, About("Limits", None, "Let switched shunts move within their range.")]
 
 
@@ -134,6 +135,10 @@ class Terms(NamedTuple):
         float | None, About("Effort", "SECONDS", "Stop then, with the best plan so far.")
     ] = None
     threads: Annotated[int | None, About("Effort", "N", "Use at most N threads.")] = None
+    seed: Annotated[
+        int | None, About("Effort", "N", "Of a solver's or a local search's choices.")
+    ] = None
+    nlp: Annotated[str, Nlp] = Options.nlp
 
     def arguments(self) -> dict[str, Any]:
         given = self._asdict()
@@ -159,7 +164,7 @@ class Method(NamedTuple):
     solver_option: Annotated[
         list[str] | None, About("Method", "NAME=VALUE", "Pass this to the solver. May repeat.")
     ] = None
-    seed: Annotated[int | None, About("Method", "N", "Of the solver's random choices.")] = None
+
     plain_ccg: Annotated[
         bool, About("Method", None, "Run ccg as the paper's plain Algorithm 1.")
     ] = False
@@ -172,7 +177,6 @@ class Method(NamedTuple):
         return {
             "solver": self.solver,
             "solver_options": dict(map(_setting, self.solver_option or ())),
-            "seed": self.seed,
             "accelerate": not self.plain_ccg,
             "subproblem": self.subproblem,
             "dc_voltage_limit": self.dc_voltage_limit,

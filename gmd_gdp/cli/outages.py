@@ -5,7 +5,7 @@ from typing import Annotated
 import gmd_gdp
 from gmd_gdp.cli.commands import About
 from gmd_gdp.cli.fields import Switching
-from gmd_gdp.cli.options import Case, FreeShunts, Reading, Scheduler, ShedCost
+from gmd_gdp.cli.options import Case, FreeShunts, Nlp, Reading, Scheduler, ShedCost
 from gmd_gdp.cli.output import Files, Voice
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.errors import InputError
@@ -24,6 +24,7 @@ def outages(
     switching: Switching,
     shed_cost: Annotated[float | None, ShedCost] = None,
     free_shunts: FreeShunts = False,
+    nlp: Annotated[str | None, Nlp] = None,
     screen: Annotated[
         bool, About("Method", None, "Solve only what a power flow cannot clear, as on large grids.")
     ] = False,
@@ -70,6 +71,7 @@ def outages(
             blocked_substations=topology.blocked_substations,
             shed_cost=shed_cost,
             free_shunts=free_shunts,
+            nlp=nlp,
             screen=screen if screen or no_screen else None,
             jobs=jobs,
             scheduler=scheduler,

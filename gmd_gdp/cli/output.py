@@ -175,13 +175,13 @@ def _is_our_stream(path: str) -> bool:
 
 def require_plottable(path: str | None) -> None:
     if path is not None:
-        from gmd_gdp.report.plots import require_plot_path
+        from gmd_gdp.report.plots.draw import require_plot_path
 
         require_plot_path(path)
 
 
 def draw(thing: Any, path: str | None) -> None:
     if path is not None:
-        from gmd_gdp.report.plots import save_plot
+        from gmd_gdp.report.plots.draw import save_plot
 
         save_plot(thing, path)

@@ -11,7 +11,7 @@ from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.keeper import Keeper
 from gmd_gdp.cli.options import Case, Method, Reading, Scheduler, StormOptions, Terms, one_of
 from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
-from gmd_gdp.cli.process import is_interrupt, load_scipy_alone
+from gmd_gdp.cli.process import is_interrupt
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.cli.records import RECORD, Recording, Thermal
 from gmd_gdp.errors import InputError
@@ -146,7 +146,7 @@ def show(
     """
     voice.begin()
     saved = gmd_gdp.load_plan(plan)
-    outputs = files.checked(_tables(saved.command, saved.options.recourse), [plan], plot, html)
+    outputs = files.checked(_tables(saved.command, bool(saved.fields)), [plan], plot, html)
     _hand_over(saved, outputs.after_failure() if saved.objective is None else outputs, voice)
     return int(saved.objective is None)
 
@@ -189,9 +189,13 @@ class _Job:
         **keywords: Any,
     ) -> int:
         self._voice.begin()
-        Options.of(options)  # refuses a bad value before anything slow is loaded
-        load_scipy_alone()
-        tables = _tables(self._command, options["recourse"])
+        recourse = Options.of(
+            options
+        ).recourse  # refuses a bad value before anything slow is loaded
+
+        from gmd_gdp.recourse.choice import RECOURSES
+
+        tables = _tables(self._command, RECOURSES[recourse].has_field_costs)
         inputs = self._reading.files(self._case)
         inputs += self._recording.files(self._record) if self._record else []
         outputs = files.checked(tables, inputs, plot, html)
@@ -245,9 +249,8 @@ class _Job:
         _hand_over(plan, outputs, self._voice)
 
 
-def _tables(command: str, recourse: str) -> tuple[str, ...]:
-    by_field = _FIELD_TABLES[command] if recourse == "ac" else ()
-    return _TABLES + _OWN_TABLES[command] + by_field
+def _tables(command: str, by_field: bool) -> tuple[str, ...]:
+    return _TABLES + _OWN_TABLES[command] + _FIELD_TABLES[command] * by_field
 
 
 def _same_file(one: str | None, other: str | None) -> bool:

@@ -8,9 +8,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from importlib import import_module
-from importlib.machinery import PathFinder
-from importlib.util import module_from_spec
 from typing import Any
 
 _RETRY_SECONDS = 0.05
@@ -32,20 +29,6 @@ def run_as_process(command: Callable[[], int]) -> int:
         except OSError:
             silence(stream)
     return code
-
-
-def load_scipy_alone() -> None:
-    """Pyomo answers `import scipy` by importing scipy.stats, which takes as long as a short search.
-
-    Loaded by its path SciPy is the same module, and Pyomo fetches those parts once it needs them.
-    """
-    if "scipy" in sys.modules:
-        return
-    import_module("pyomo.common.dependencies")
-    spec = PathFinder.find_spec("scipy")
-    if "scipy" not in sys.modules and spec and spec.loader:
-        sys.modules["scipy"] = scipy = module_from_spec(spec)
-        spec.loader.exec_module(scipy)
 
 
 def is_interrupt(error: BaseException) -> bool:

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About
 from gmd_gdp.cli.fields import Switching
-from gmd_gdp.cli.options import Case, Reading
+from gmd_gdp.cli.options import Case, Nlp, Reading
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
 
 if TYPE_CHECKING:
-    from gmd_gdp.storm.record import Record
+    from gmd_gdp.records.record import Record
 
 _FORMATS = "IAGA-2002, CSV, B3D or SWPC's JSON, gzipped or not. 'synthetic' is a made-up storm."
 RECORD = About("Record", "FILE", f"{_FORMATS} May repeat, or be a quoted pattern as '*.min'.")
@@ -37,7 +37,7 @@ class Recording(NamedTuple):
         return gmd_gdp.load_record(paths, self.earth, self.scale, swap_b3d=self.swap_b3d, **window)
 
     def files(self, paths: list[str]) -> list[str]:
-        from gmd_gdp.storm.record import record_files
+        from gmd_gdp.records.record import record_files
 
         return [*record_files(paths), self.earth]
 
@@ -90,6 +90,7 @@ def replay(
     ac: Annotated[
         bool, About("Output", None, "Add the AC optimal power flow at the worst moment.")
     ] = False,
+    nlp: Annotated[str | None, Nlp] = None,
     files: Files,
     plot: Plot = None,
     voice: Voice,
@@ -122,7 +123,7 @@ def replay(
             blocked_substations=named.blocked_substations,
         )
         status.text = "solving"
-        worst = heat.stress() if ac else None
+        worst = heat.stress(nlp=nlp) if ac else None
     written = outputs.write(
         lambda: replay_to_dict(grid, heat.to_dict(), heat.topology, thermal._asdict(), worst),
         lambda: replay_frames(heat),

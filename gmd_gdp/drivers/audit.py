@@ -25,13 +25,13 @@ def audit_formulation(run: Run, drive: Callable[[Run, Topology | None], None]) -
     again.on_check = run.report
     if not run.stopped:
         with run.phase("audit"), again.stoppable():
-            drive(again, run.best.topology if run.best else None)
+            drive(again, run.incumbent.topology if run.incumbent else None)
     run.found_fault = _fault(run, again)
-    if run.fault and again.best:
+    if run.fault and again.incumbent:
         run.intact_cost = again.intact_cost
-        run.adopt(again.best)
+        run.adopt(again.incumbent)
     elif run.fault:
-        run.best = run.intact_cost = None
+        run.incumbent = run.intact_cost = None
     elif again.status not in ("optimal", "infeasible"):
         run.note(
             f"These figures hold only if the formulation {name} is valid, which the default one "
@@ -50,11 +50,11 @@ def _our_formulations() -> set[str]:
 
 def _fault(run: Run, again: Run) -> str | None:
     options = run.problem.options
-    if run.best and not again.fault and exceeds(options, again.bound, run.objective):
+    if run.incumbent and not again.fault and exceeds(options, again.bound, run.objective):
         truth = "exists" if again.bound == math.inf else f"costs less than {again.bound:,.2f} $/h"
         return (
             f"Under the formulation {options.formulation} a plan costs {run.objective:,.2f} $/h, "
             f"yet the default one proves that none {truth}. It admits points that the model "
             "forbids, so nothing is proven."
         )
-    return contradiction(options, run.bound, again.best)
+    return contradiction(options, run.bound, again.incumbent)

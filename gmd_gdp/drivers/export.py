@@ -12,8 +12,9 @@ from gmd_gdp.io.files import require_writable, write_atomically
 from gmd_gdp.model.equations import Term
 from gmd_gdp.model.formulation import reformulate, require_formulation
 from gmd_gdp.model.standalone import FORMATS, model_files
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.options import ModelArguments, Options, require_choice
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.storm import Storm
 
 log = logging.getLogger(__name__)
 
@@ -57,10 +58,10 @@ def export(
         require_writable(file)
     for file, content in contents.items():
         write_atomically(file, content)
-    if not model.problem.is_convex_in_field and len(model.scenario) > 1:
+    if not recourse_of(model.problem).is_convex and len(model.scenario) > 1:
         why = "Under tight AC recourse the worst field need not be a vertex."
         log.warning(_ONLY_A_BOUND, len(model.scenario), why)
-    elif model.problem.storm.has_arc:
+    elif model.problem.ambiguity.is_endless:
         cure = "With a support such as inner:3 or outer:8 it is the whole problem."
         log.warning(_ONLY_A_BOUND, len(model.scenario), cure)
     return sorted(contents, key=path.__ne__)

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gmd_gdp.drivers.descent import descend
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cone_program import ConeProgram
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import Options
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.dc_limits import overcurrent, overvoltage
+from gmd_gdp.uncertainty.dc_limits import overcurrent, overvoltage
+from gmd_gdp.uncertainty.scenario import in_words
+from gmd_gdp.uncertainty.storm import Storm
 
 
 def tolerable_cost(run: Run) -> float:
@@ -33,20 +34,19 @@ def undo_idle_actions(
 
     `price(topology, most)` may return None if the topology is sure to cost more than `most`.
     """
-    if run.best is None:
-        return
-    most = tolerable_cost(run) if most is None else most
-    undone = True
-    while undone:
-        undone, actions = False, sorted(run.best.topology.actions)
+    ceiling = tolerable_cost(run) if most is None else most
+
+    def try_around(centre: Topology) -> None:
+        actions = sorted(centre.actions)
         for group in [actions] * (len(actions) > 1) + [[action] for action in actions]:
             run.check_time()
-            if not run.best.topology.actions.issuperset(group):
-                continue
-            simpler = price(run.best.topology.flipped(*group), most)
-            if simpler is not None and simpler.objective < most:
-                run.adopt(simpler)
-                undone = True
+            if centre.actions.issuperset(group):
+                simpler = price(centre.flipped(*group), ceiling)
+                if simpler is not None and simpler.objective < ceiling:
+                    run.adopt(simpler)
+                    centre = simpler.topology
+
+    descend(run, try_around)
 
 
 def explain_if_no_plan(run: Run, *, extended: bool = False) -> None:
@@ -54,7 +54,7 @@ def explain_if_no_plan(run: Run, *, extended: bool = False) -> None:
         run.warn(run.fault)
     elif run.status == "infeasible":
         run.note(_why_infeasible(run.problem, extended))
-    elif run.best is None and not run.stopped:
+    elif run.status == "unsolved":
         run.note("The search gave up with no plan. It has not proven that there is none.")
 
 
@@ -78,20 +78,19 @@ def _why_infeasible(problem: Problem, extended: bool) -> str:
 
 
 def _intact_fault(problem: Problem) -> str | None:
-    flow, storm = DcFlow(problem.network, Topology()), problem.storm
-    if (field := overcurrent(storm, flow.effective_amps, problem.amp_limits)) is not None:
+    flow, support = DcFlow(problem.network, Topology()), problem.support
+    if (field := overcurrent(support, flow.effective_amps, problem.amp_limits)) is not None:
         amps = np.abs(flow.effective_amps @ field)
         worst = int((amps - problem.amp_limits).argmax())
         return (
             f"transformer {problem.network.cores[worst].branch} carries {amps[worst]:,.0f} A of "
-            f"effective GIC at ({field[0]:.3g}, {field[1]:.3g}) V/km, against its limit of "
+            f"effective GIC at {in_words(field)}, against its limit of "
             f"{problem.amp_limits[worst]:,.0f} A"
         )
     limit = problem.options.dc_voltage_limit
-    if (field := overvoltage(storm, flow, problem.limited_edges, limit)) is not None:
+    if (field := overvoltage(support, flow, problem.limited_edges, limit)) is not None:
         return (
-            f"a branch drops more than the dc voltage limit of {limit:,.0f} V at "
-            f"({field[0]:.3g}, {field[1]:.3g}) V/km"
+            f"a branch drops more than the dc voltage limit of {limit:,.0f} V at {in_words(field)}"
         )
     if culprits := _cannot_stay_closed(problem):
         return f"the ratings, angle limits or end voltages of branches {some_of(culprits)} conflict"
@@ -106,7 +105,7 @@ def _cannot_stay_closed(problem: Problem) -> list[int]:
         Storm(0),
         Options(relaxation=problem.options.relaxation, switchable_branches=units),
     )
-    program = ConeProgram(first_stage_model(free), free.options.formulation, lambda: False)
+    program = recourse_of(free).relaxation(free.options.formulation, lambda: False)
     relaxed = program.solve(
         program.states(Topology()) + 1e-6, np.zeros((1, 2)), np.zeros((0, 2)), precise=True
     )

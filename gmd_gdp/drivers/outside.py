@@ -12,8 +12,9 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
 from gmd_gdp.model.extension import is_edited
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.model.soundness import require_built, require_sound
+from gmd_gdp.model.soundness import require_built, require_own_fields, require_sound
 from gmd_gdp.model.switching import indicators
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.plan import Plan
 
 _WHOLE_WITHIN = 1e-4
@@ -31,9 +32,10 @@ def plan_from_model(model: Term) -> Plan:
     topology, problem = _topology(model), model.problem
     plan = _priced(problem, None, topology)
     notes = []
+    require_own_fields(model)
     if is_edited(model, sealed_model(problem, model.asked_storm)):
         require_sound(model)
-        as_built, plan = plan, _priced(problem, model, topology)
+        as_built, plan = plan, replace(_priced(problem, model, topology), is_edited=True)
         if as_built.objective is None:
             notes.append("Without the edits to the model these switches break a limit.")
         elif _differ(as_built.objective, plan.objective):
@@ -45,7 +47,7 @@ def plan_from_model(model: Term) -> Plan:
             "Check the solver's status, and that the formulation is valid."
         )
     if _differ(claimed := _claimed_cost(model), plan.objective):
-        is_partial = problem.storm.has_arc or not problem.is_convex_in_field
+        is_partial = problem.ambiguity.is_endless or not recourse_of(problem).is_convex
         few = f" The model holds only {len(model.scenario)} of the storm's fields." * is_partial
         notes.append(
             f"The model's own solution costs {claimed:,.0f} $/h, but its switches priced anew "

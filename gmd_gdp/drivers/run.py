@@ -1,4 +1,4 @@
-"""The state that every driver shares: the clock, the best plan so far and the proven bound."""
+"""The state that every driver shares: the clock, the incumbent and the proven bound."""
 
 import logging
 import math
@@ -9,18 +9,24 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Literal
 
+import numpy as np
+
 from gmd_gdp.clock import OutOfTime as OutOfTime
 from gmd_gdp.clock import limited_to
 from gmd_gdp.drivers.verdict import FINEST_GAP, beyond_precision, contradiction
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.recourse.base import Recourse
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.plan import Effort, Plan, Progress, Status
 
 log = logging.getLogger(__name__)
 
 _REPORT_SECONDS = 0.2
+_KEPT_IN_A_PLAN = "topology", "objective", "point", "costs", "ac", "fields", "variables"
+_INACCURATE = "The search is complete, but the solvers' accuracy proves no smaller gap."
 
 
 class Run:
@@ -49,23 +55,36 @@ class Run:
         self.accuracy = min(0.05 * self.gap, 5e-6)
         """Of the cost of one topology."""
         self.threads = problem.options.threads or min(2, os.cpu_count() or 1)
-        self.best: Candidate | None = None
+        self.incumbent: Candidate | None = None
         self.bound = copper_plate_bound(problem)
         self.intact_cost: float | None = None
-        self.driver = self.solver = ""
+        self.driver = self.solver = self.nlp = ""
+        self.is_edited = False
         self.counts: Counter[str] = Counter()
         self.stopped: Status | None = None
         self.found_fault = beyond_precision(problem)
         """Why the bound cannot be trusted, whatever the plan."""
         self._running_bound = -math.inf
-        self._notes: dict[str, None] = {}
+        self._notes: dict[str, bool] = {}
+        """Each with whether it is true of a plan that is optimal in the end."""
         self._seconds: dict[str, float] = {}
         self._history: list[Progress] = []
         self._phase, self._reported = "start", -math.inf
 
     @property
+    def recourse(self) -> Recourse:
+        return recourse_of(self.problem)
+
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self.problem.options.seed or 0)
+
+    @property
+    def needs_a_plan(self) -> bool:
+        return self.incumbent is None and self.bound < math.inf
+
+    @property
     def objective(self) -> float:
-        return math.inf if self.best is None else self.best.objective
+        return math.inf if self.incumbent is None else self.incumbent.objective
 
     @property
     def cutoff(self) -> float:
@@ -76,16 +95,16 @@ class Run:
         return self.within(0.9 * self.gap)
 
     def within(self, gap: float) -> float:
-        return self.objective - gap * max(abs(self.objective), 1) if self.best else math.inf
+        return self.objective - gap * max(abs(self.objective), 1) if self.incumbent else math.inf
 
     @property
     def is_proven(self) -> bool:
-        return self.best is not None and self.bound >= self.within(self.gap) and not self.fault
+        return self.incumbent is not None and self.bound >= self.within(self.gap) and not self.fault
 
     @property
     def fault(self) -> str | None:
         """How this run's own numbers contradict each other. Its bound then proves nothing."""
-        return self.found_fault or contradiction(self.problem.options, self.bound, self.best)
+        return self.found_fault or contradiction(self.problem.options, self.bound, self.incumbent)
 
     @property
     def seconds_left(self) -> float:
@@ -105,14 +124,16 @@ class Run:
             return False
         if not candidate.topology.actions:
             self.intact_cost = min(candidate.objective, self.intact_cost or math.inf)
-        simpler = self.best and len(candidate.topology.actions) <= len(self.best.topology.actions)
+        simpler = self.incumbent and len(candidate.topology.actions) <= len(
+            self.incumbent.topology.actions
+        )
         if candidate.objective >= (self.objective if simpler else self.within(0.5 * self.gap)):
             return False
         self.adopt(candidate)
         return True
 
     def adopt(self, candidate: Candidate) -> None:
-        self.best = candidate
+        self.incumbent = candidate
         log.debug("plan at %.0f $/h: %s", candidate.objective, sorted(candidate.topology.actions))
         self.report(force=True)
         if self._on_plan:
@@ -131,16 +152,16 @@ class Run:
         for note in notes:
             if note not in self._notes:
                 log.info("%s", note)
-                self._notes[note] = None
+                self._notes[note] = True
 
-    def note_if_unproven(self) -> None:
-        """For a search that has run its course."""
-        if self.best is not None and not self.is_proven and not self.fault:
-            self.note("The search is complete, but the solvers' accuracy proves no smaller gap.")
+    def note_if_unproven(self, reason: str = _INACCURATE) -> None:
+        """Why a step proved no more. A later step may, and the plan then does not have this."""
+        if not self.fault and (self.incumbent is not None or reason != _INACCURATE):
+            self._notes.setdefault(reason, False)
 
     def warn(self, note: str) -> None:
         log.warning("%s", note)
-        self._notes[note] = None
+        self._notes[note] = True
 
     def check_time(self) -> None:
         self.report()
@@ -199,36 +220,39 @@ class Run:
 
     @property
     def status(self) -> Status:
-        if self.best is None and self.bound == math.inf and not self.fault:
+        if self.incumbent is None and self.bound == math.inf and not self.fault:
             return "infeasible"
-        # A search that gives up with no plan has met a limit of its own, and proved nothing.
-        unproven: Status = "feasible" if self.best else "time_limit"
-        is_optimal = self.best is not None and self.best.is_settled and self.is_proven
+        unproven: Status = "feasible" if self.incumbent else "unsolved"
+        is_optimal = self.incumbent is not None and self.incumbent.is_refined and self.is_proven
         return "optimal" if is_optimal else self.stopped or unproven
 
     def _shown(self, bound: float) -> float | None:
         """None for a refuted bound. One that only rounding lifts above the cost equals it."""
-        if self.found_fault or contradiction(self.problem.options, bound, self.best):
+        if self.found_fault or contradiction(self.problem.options, bound, self.incumbent):
             return None
         return _finite(min(bound, self.objective))
 
     def _sampling(self) -> str | None:
         """What the objective rests on, unless that is a proof over the whole support."""
-        best, problem = self.best, self.problem
+        best = self.incumbent
         if best is None or len(best.fields) < 2:
             return None
-        if problem.is_convex_in_field and best.is_settled and not problem.storm.has_arc:
+        if self.recourse.is_convex and best.is_refined and not self.problem.ambiguity.is_endless:
             return None
-        refined = "" if best.is_settled else ", and the run ended before they had been refined"
+        refined = "" if best.is_refined else ", and the run ended before they had been refined"
         return (
             f"The cost is the worst expectation over {len(best.fields)} sampled fields{refined}. "
             "Others could raise it. The lower bound does not rest on samples."
         )
 
     def plan(self, **more: Any) -> Plan:
-        problem, best = self.problem, self.best
-        found = {} if best is None else dict(vars(best))
-        found.pop("is_settled", None)
+        problem, best = self.problem, self.incumbent
+        found: dict[str, Any] = {}
+        if best is not None:
+            found = {name: getattr(best, name) for name in _KEPT_IN_A_PLAN}
+            found["worst_case"] = best.distribution.scenarios
+        is_open = self.status not in ("optimal", "infeasible")
+        notes = [note for note, is_lasting in self._notes.items() if is_lasting or is_open]
         return Plan(
             command=self._command,
             grid=problem.grid,
@@ -238,10 +262,11 @@ class Run:
             lower_bound=self._shown(self.bound),
             fault=self.fault,
             intact_cost=self.intact_cost,
+            is_edited=self.is_edited,
             seconds=self._seconds | {"total": time.monotonic() - self._started},
-            effort=Effort(driver=self.driver, solver=self.solver, **self.counts),
+            effort=Effort(driver=self.driver, solver=self.solver, nlp=self.nlp, **self.counts),
             history=tuple(self._history),
-            notes=tuple(dict.fromkeys(filter(None, [self.fault, self._sampling(), *self._notes]))),
+            notes=tuple(dict.fromkeys(filter(None, [self.fault, self._sampling(), *notes]))),
             **found,
             **self.facts(best.topology if best else None),
             **more,

@@ -6,17 +6,18 @@ from collections.abc import Callable
 from typing import Unpack
 
 from gmd_gdp.drivers.audit import audit_formulation
+from gmd_gdp.drivers.descent import relaxed_cost
 from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
 from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.start import starting_topology
-from gmd_gdp.drivers.triangle import with_triangle_chosen
+from gmd_gdp.drivers.triangle import TriangleSearch
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import extension
-from gmd_gdp.model.build import first_stage_model, full_model, remove_scenarios
 from gmd_gdp.model.equations import Term
+from gmd_gdp.model.extension import remove_scenarios
 from gmd_gdp.model.formulation import (
     dimension_empty_parts,
     register_formulations,
@@ -25,17 +26,16 @@ from gmd_gdp.model.formulation import (
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.soundness import require_built, require_sound
 from gmd_gdp.model.switching import indicators
-from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.recourse import relaxation_of
-from gmd_gdp.relaxed.relaxation import Relaxation
+from gmd_gdp.recourse.choice import recourse_of
+from gmd_gdp.recourse.relaxed.relaxation import Relaxation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import CHOICES, ModelArguments, Options, SolveArguments, require_choice
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
+from gmd_gdp.solvers.ipopt_builds import ipopt_build
 from gmd_gdp.solvers.registry import register_ipopt
-from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
+from gmd_gdp.uncertainty.storm import BEST_TRIANGLE, Storm
 
-_RECOVERY_SECONDS_PER_BUS = {"allowance": 0.02, "ac": 0.2}
 _SLOW_TO_BUILD = 500
 
 
@@ -48,11 +48,12 @@ def build_model(grid: Grid, storm: Storm, **options: Unpack[ModelArguments]) -> 
         require_choice("option of build_model", name, ModelArguments.__annotations__)
     register_formulations()
     register_ipopt()
-    return sealed_model(with_triangle_chosen(Run(Problem(grid, storm, Options.of(options)))), storm)
+    TriangleSearch(run := Run(Problem(grid, storm, Options.of(options)))).choose()
+    return sealed_model(run.problem, storm)
 
 
 def sealed_model(problem: Problem, asked_storm: Storm) -> Term:
-    model = full_model(problem)
+    model = recourse_of(problem).full_model()
     model.asked_storm = asked_storm
     dimension_empty_parts(model)
     extension.seal(model)
@@ -84,32 +85,36 @@ def solve(
     run = Run(problem, "solve", on_progress, on_plan, started)
     if model is not None:
         run.bound = -math.inf  # the first bound knows nothing of the model's edits
-    first = starting_topology(run, start)
-    if problem.storm.warning:
-        run.warn(problem.storm.warning)
+        run.is_edited = extension.is_edited(model, sealed_model(problem, storm))
+    first, triangles = starting_topology(run, start), TriangleSearch(run)
+    if warning := problem.ambiguity.warning:
+        run.warn(warning)
     if recover:
-        run.hold_back_time(len(grid.buses) * _RECOVERY_SECONDS_PER_BUS[problem.options.recourse])
+        run.hold_back_time(len(grid.buses) * run.recourse.recovery_seconds_per_bus)
     with run.stoppable():
-        run.problem = with_triangle_chosen(run)
+        scouted = triangles.choose()
         if model is None and first is None and len(problem.switches) > _SLOW_TO_BUILD:
             _price_intact_grid(run)
-        _drive(run, model, first)
+        _drive(run, model, first or scouted)
         audit_formulation(run, lambda again, best: _drive(again, model, best))
+    triangles.fall_back()
     explain_if_no_plan(run, extended=model is not None)
     if not recover or run.stopped == "interrupted":
         return run.plan()
-    from gmd_gdp.drivers.briefing import Briefing
+    from gmd_gdp.drivers.appraisal import Appraisal
 
-    briefing = Briefing(run)
+    appraisal = Appraisal(run)
     with run.stoppable():
-        briefing.recover()
-    return briefing.plan()
+        appraisal.recover()
+    return appraisal.plan()
 
 
 def require_installed(options: Options) -> None:
     """Refuse a formulation or solver that is not there, before any work."""
     require_formulation(options.formulation)
     register_ipopt()
+    if options.nlp != "auto":
+        ipopt_build(options.nlp)
     if options.solver not in CHOICES["solver"]:
         from gmd_gdp.solvers.foreign import instance_of
 
@@ -119,18 +124,18 @@ def require_installed(options: Options) -> None:
 def require_applicable(problem: Problem) -> None:
     """Refuse a driver that cannot take this storm or these options, before any work."""
     options, storm = problem.options, problem.storm
-    if options.driver == "monolithic" and storm.has_arc and storm.support != BEST_TRIANGLE:
+    if (
+        options.driver == "monolithic"
+        and problem.ambiguity.is_endless
+        and storm.support != BEST_TRIANGLE
+    ):
         raise InputError(
             "The monolithic driver needs a polygon, and the disc has endless vertices. Choose the "
             "driver search, ccg or auto, or a support such as inner:3."
         )
     if options.driver == "search" and (reason := _asks_for_general_solver(options)):
         raise InputError(f"The search uses no general solver, but {reason}. Choose another driver.")
-    if problem.has_ac_recourse and options.subproblem == "kkt":
-        raise InputError(
-            "subproblem is 'kkt', but Proposition 2's program is for the allowance. Under AC "
-            "recourse use the direct one."
-        )
+    recourse_of(problem).require_applicable()
     if options.driver == "monolithic" and _asks_for_ccg(options):
         raise InputError("subproblem and accelerate belong to the driver ccg, not to monolithic.")
 
@@ -165,15 +170,13 @@ def problem_of(grid: Grid, storm: Storm, model: Term, options: dict[str, object]
 
 def _price_intact_grid(run: Run) -> None:
     """A plan to fall back on, from a model with no disjunction, which is ten times quicker."""
-    fixed = run.problem.but(switchable_branches=(), switchable_generators=(), max_blockers=0)
-    if Rulebook(fixed).passes(Topology()):
+    fixed = Run(run.problem.but(switchable_branches=(), switchable_generators=(), max_blockers=0))
+    fixed.accuracy = 1e-3
+    if Rulebook(fixed.problem).passes(Topology()):
         with run.phase("first plan"):
             with run.interruptible():
-                program = relaxation_of(
-                    first_stage_model(fixed), Options().formulation, run.is_late
-                )
-            amps = DcFlow(fixed.network, Topology()).effective_amps
-            run.offer(program.evaluate(Topology(), amps, accuracy=1e-3).candidate)
+                program = fixed.recourse.relaxation(Options.formulation, run.is_late)
+            run.offer(relaxed_cost(fixed, program, Topology()).candidate)
 
 
 def _drive(run: Run, extended: Term, first: Topology | None) -> None:
@@ -188,7 +191,7 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
         return
     if options.driver == "search":
         raise InputError(f"The model is beyond the search: {obstacle}. Choose another driver.")
-    needs_ccg = run.problem.storm.has_arc or _asks_for_ccg(options)
+    needs_ccg = run.problem.ambiguity.is_endless or _asks_for_ccg(options)
     run.driver = options.driver if options.driver != "auto" else ("monolithic", "ccg")[needs_ccg]
     if wants_search:
         run.note(
@@ -196,11 +199,12 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
         )
         with run.phase("build"), run.interruptible():
             program, _ = _program(run, extended, None)
-    if program is None and run.problem.has_ac_recourse and run.problem.storm.has_arc:
-        raise InputError(
-            f"Under AC recourse the disc's fields are priced by cone programs, but {obstacle}. "
-            "Choose a support such as outer:8."
-        )
+    if program is None:
+        run.recourse.require_applicable(obstacle)
+        if run.problem.ambiguity.is_endless and extension.second_stage_change(extended):
+            run.note(
+                "An edit of a scenario holds for its field alone, and not for the disc's others."
+            )
     _drive_general_solver(run, extended, program, first)
 
 
@@ -209,7 +213,7 @@ def _program(
 ) -> tuple[Relaxation | None, str | None]:
     """The model as a cone program, or why it is none. Fixed topologies need no one formulation."""
     if extended is None:
-        model = first_stage_model(run.problem)
+        model = run.recourse.first_stage_model()
     elif change := extension.second_stage_change(extended):
         return None, change
     else:
@@ -217,7 +221,7 @@ def _program(
         remove_scenarios(model)
     run.check_time()
     try:
-        return relaxation_of(model, formulation or Options().formulation, run.is_late), None
+        return run.recourse.relaxation(formulation or Options.formulation, run.is_late, model), None
     except NotConicError as reason:
         return None, str(reason)
 
@@ -228,19 +232,17 @@ def search_applies(problem: Problem, extended: Term) -> bool:
 
 def price_switches(run: Run, extended: Term, topology: Topology) -> Candidate | None:
     """The best dispatch for one topology, if it has any."""
-    from gmd_gdp.drivers.general.pricer import Pricer
-
     program, _ = _program(run, extended, None)
     if program is not None:
         run.solver = "clarabel"
-        return Pricer(run, program, None).price(topology).candidate
+        return relaxed_cost(run, program, topology).candidate
     fixed, alone = extended.clone(), Run(run.problem)
     for switch, operated in zip(run.problem.switches, indicators(fixed), strict=True):
         operated.fix(int(switch in topology.actions))
     alone.bound = -math.inf
     _drive(alone, fixed, None)
     run.solver = alone.solver
-    return alone.best
+    return alone.incumbent
 
 
 def _drive_general_solver(
@@ -248,28 +250,25 @@ def _drive_general_solver(
 ) -> None:
     from gmd_gdp.drivers.general.ccg import accelerated_ccg, plain_ccg
     from gmd_gdp.drivers.general.monolithic import monolithic
-    from gmd_gdp.drivers.general.pricer import Pricer
+    from gmd_gdp.drivers.general.subproblem import Subproblem
     from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
 
-    build, driver = full_model, monolithic
+    build, driver = run.recourse.full_model, monolithic
     if run.driver == "ccg":
-        build, driver = (
-            first_stage_model,
-            accelerated_ccg if run.problem.options.accelerate else plain_ccg,
-        )
+        build = run.recourse.first_stage_model
+        driver = accelerated_ccg if run.problem.options.accelerate else plain_ccg
     with run.phase("build"), run.interruptible():
-        problem = run.problem
-        model = build(problem) if extended is None else extension.working_copy(extended, problem)
+        model = build() if extended is None else extension.working_copy(extended, run.problem)
     if run.driver == "ccg" and extension.extension_of(model).is_whole:
         run.note("ccg has no field to add to the edited scenarios, so it solves them all at once.")
         driver = monolithic
     elif run.driver == "ccg" and extended is not None and program is not None:
         remove_scenarios(model)
-    pricer = Pricer(run, program, first)
+    subproblem = Subproblem(run, program, first)
     with run.until_late():
-        driver(run, model, pricer)
+        driver(run, model, subproblem)
     with run.phase("simplify"):
-        run.offer(pricer.price(Topology()).candidate)
-        undo_idle_actions(run, lambda topology, _: pricer.price(topology).candidate)
+        run.offer(subproblem.price(Topology()).candidate)
+        undo_idle_actions(run, lambda topology, _: subproblem.price(topology).candidate)
         if program is not None:
             report_dc_voltage_limit(run, program, [])

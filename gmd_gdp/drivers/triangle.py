@@ -5,88 +5,111 @@ optimum is highest. This is a local search for it, against the plans that answer
 """
 
 import math
+import time
 
 import numpy as np
 
-from gmd_gdp.drivers.rules.gic_cap import breaching_field
+from gmd_gdp.arrays import Array
+from gmd_gdp.clock import OutOfTime
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.recourse import relaxation_of
-from gmd_gdp.relaxed.relaxation import Relaxation
-from gmd_gdp.results.candidate import Candidate
+from gmd_gdp.recourse.relaxed.relaxation import Relaxation
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import Array
-from gmd_gdp.storm.ambiguity import BEST_TRIANGLE, Storm
-from gmd_gdp.storm.support import barycentric, on_arc
+from gmd_gdp.uncertainty.polygons import barycentric, on_arc
+from gmd_gdp.uncertainty.storm import BEST_TRIANGLE, Storm
 
 _STEPS = math.pi / 6, math.pi / 12, math.pi / 24, math.pi / 48
 _MOST_RIVALS = 6
+_SHARE_OF_TIME = 0.5
 
 
-def with_triangle_chosen(run: Run) -> Problem:
-    """The run's problem, with `inner:best` replaced by the triangle that it stands for."""
-    problem, storm = run.problem, run.problem.storm
-    if storm.support != BEST_TRIANGLE or not storm.has_arc:
-        return problem
-    with run.phase("triangle"):
-        corners = _best_corners(run)
-    listed = ", ".join(f"({east:.2f}, {north:.2f})" for east, north in corners)
-    run.note(f"The triangle {listed} V/km was chosen by a local search.")
-    return _on_triangle(problem, corners)
+class TriangleSearch:
+    def __init__(self, run: Run) -> None:
+        self._run, self._asked = run, run.problem
+        self._on_disc: Run | None = None
+        self._corners = run.problem.ambiguity.initial
+
+    def choose(self) -> Topology | None:
+        """Put the triangle in place of `inner:best` in the run. Returns a good topology for it."""
+        run = self._run
+        if self._asked.storm.support != BEST_TRIANGLE or not self._asked.ambiguity.is_endless:
+            return None
+        self._on_disc = scout = Run(self._asked)
+        scout.deadline = time.monotonic() + _SHARE_OF_TIME * run.seconds_left
+        scout.on_check, ending = run.report, ""
+        with run.phase("triangle"):
+            try:
+                self._improve(scout)
+            except OutOfTime:
+                ending = ", which its half of the time limit cut short"
+        listed = ", ".join(f"({east:.2f}, {north:.2f})" for east, north in self._corners)
+        run.note(f"The triangle {listed} V/km was chosen by a local search{ending}.")
+        run.problem = _on_triangle(self._asked, self._corners)
+        return scout.incumbent.topology if scout.incumbent else None
+
+    def fall_back(self) -> None:
+        """A run that was stopped with no plan takes the disc's, which serves any triangle."""
+        run, found = self._run, self._on_disc and self._on_disc.incumbent
+        if run.incumbent is None and run.stopped and found:
+            run.problem = self._asked
+            run.note("The run ended before it had a plan for a triangle. This one is for the disc.")
+            run.adopt(found)
+
+    def _improve(self, scout: Run) -> None:
+        """A triangle that is hard for one plan may be easy for another, which joins the rivals."""
+        from gmd_gdp.drivers.search.exhaustive import is_exhaustible
+
+        program = _search(scout)
+        starts = [_angles(self._corners)]
+        if scout.incumbent and len(scout.incumbent.distribution.fields) == 3:
+            starts.append(_angles(scout.incumbent.distribution.fields))
+        starts += [np.array([0, apex, math.pi]) for apex in np.arange(1, 8) * math.pi / 8]
+        rivals, highest = [scout.incumbent.topology if scout.incumbent else Topology()], -math.inf
+        for _ in range(_MOST_RIVALS):
+            corners = _hardest_corners(scout, program, rivals, starts)
+            if highest == -math.inf:
+                self._corners = corners
+            if not is_exhaustible(self._asked):
+                return
+            answer = Run(_on_triangle(self._asked, corners))
+            answer.deadline, answer.on_check = scout.deadline, scout.on_check
+            _search(answer)
+            if answer.objective > highest:
+                self._corners, highest = corners, answer.objective
+            if answer.incumbent is None or answer.incumbent.topology in rivals:
+                return
+            rivals.append(answer.incumbent.topology)
 
 
-def _best_corners(run: Run) -> Array:
-    """A triangle that is hard for one plan may be easy for another, which then joins the rivals."""
-    from gmd_gdp.drivers.search.exhaustive import is_exhaustible
+def _angles(fields: Array) -> Array:
+    return np.asarray(np.arctan2(fields[:, 1], fields[:, 0]))
 
-    problem, storm = run.problem, run.problem.storm
-    program = _program(run, problem)
-    on_disc = _scout(run, program)
-    starts = [np.arctan2(*storm.triangle.T[::-1])]
-    if on_disc and len(on_disc.worst_case) == 3:
-        starts.append(np.array([math.atan2(north, east) for east, north, _ in on_disc.worst_case]))
-    starts += [np.array([0, apex, math.pi]) for apex in np.arange(1, 8) * math.pi / 8]
-    rivals = [on_disc.topology if on_disc else Topology()]
-    best, highest = storm.triangle, -math.inf
-    for _ in range(_MOST_RIVALS):
-        corners = _hardest_corners(run, program, rivals, starts)
-        if not is_exhaustible(problem):
-            return corners
-        answer = _scout(run, _program(run, _on_triangle(problem, corners)))
-        if answer is None or answer.objective > highest:
-            best, highest = corners, answer.objective if answer else math.inf
-        if answer is None or answer.topology in rivals:
-            break
-        rivals.append(answer.topology)
-    return best
+
+def _search(scout: Run) -> Relaxation:
+    """For the best plan where the tree can be exhausted, and else the intact grid."""
+    from gmd_gdp.drivers.search.engine import Search
+    from gmd_gdp.drivers.search.exhaustive import (
+        descend_by_two_flips,
+        is_exhaustible,
+        twin_rules,
+        whole_tree,
+    )
+
+    program = scout.recourse.relaxation(Options.formulation, scout.is_late)
+    with Search(scout, program) as search:
+        search.consider(Topology())
+        if is_exhaustible(scout.problem):
+            search.bound_root()
+            descend_by_two_flips(search, rules := twin_rules(scout.problem))
+            search.exhaust(whole_tree(search), rules)
+    return program
 
 
 def _on_triangle(problem: Problem, corners: Array) -> Problem:
     storm = Storm(problem.storm.radius, problem.storm.mean, corners.tolist())
     return Problem(problem.grid, storm, problem.options)
-
-
-def _program(run: Run, problem: Problem) -> Relaxation:
-    return relaxation_of(first_stage_model(problem), Options().formulation, run.is_late)
-
-
-def _scout(run: Run, program: Relaxation) -> Candidate | None:
-    """The best plan where the tree can be exhausted, and else the intact grid."""
-    from gmd_gdp.drivers.search.engine import Search
-    from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
-
-    scout = Run(program.problem)
-    scout.deadline = run.deadline
-    with Search(scout, program) as search:
-        search.consider(Topology())
-        if is_exhaustible(scout.problem):
-            search.bound_root()
-            descend(search, rules := twin_rules(scout.problem))
-            search.exhaust(whole_tree(search), rules)
-    return scout.best
 
 
 def _hardest_corners(
@@ -106,7 +129,7 @@ def _hardest_corners(
         costs = (
             program.bound_on(z, corners, flow.effective_amps)
             for z, flow in plans
-            if breaching_field(on_triangle, flow) is None
+            if on_triangle.breaching_field(flow) is None
         )
         return min(costs, default=math.inf)
 

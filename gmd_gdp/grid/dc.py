@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array, Indices, Mask
 from gmd_gdp.grid.equipment import Branch, Substation, Winding
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
@@ -53,18 +53,43 @@ class DcNetwork:
     cores: tuple[Core, ...]
     line_edge: dict[int, int]
     ground_edge: dict[int, int]
+    local_volts: Array | None = None
+    """The further columns of `basis`, for fields that are not uniform."""
 
     @cached_property
-    def ends(self) -> NDArray[np.int64]:
+    def ends(self) -> Indices:
         return np.array([edge[:2] for edge in self.edges], dtype=np.int64).reshape(-1, 2)
 
     @cached_property
-    def siemens(self) -> NDArray[np.float64]:
+    def siemens(self) -> Array:
         return np.array([edge.siemens for edge in self.edges], dtype=float)
 
     @cached_property
-    def lengths_km(self) -> NDArray[np.float64]:
+    def lengths_km(self) -> Array:
         return np.array([edge[4:] for edge in self.edges], dtype=float).reshape(-1, 2)
+
+    @cached_property
+    def basis(self) -> Array:
+        """By edge, the volts that a unit of each of a scenario's coefficients induces."""
+        if self.local_volts is None:
+            return self.lengths_km
+        return np.hstack([self.lengths_km, self.local_volts])
+
+    @cached_property
+    def mvar_per_amp(self) -> Array:
+        return np.array([core.mvar_per_amp for core in self.cores], dtype=float)
+
+    @cached_property
+    def core_bus(self) -> Indices:
+        """For each core, its bus's place among the grid's `live_buses`."""
+        place = {bus: index for index, bus in enumerate(self.bus_node)}
+        return np.array([place[core.bus] for core in self.cores], dtype=np.int64)
+
+    def losses_mvar(self, amps: Array) -> Array:
+        """At 1 p.u. Effective amps by core become losses by live bus, along the last axis."""
+        by_bus = np.zeros((len(self.bus_node), *amps.shape[:-1]))
+        np.add.at(by_bus, self.core_bus, (np.abs(amps) * self.mvar_per_amp).T)
+        return by_bus.T
 
     @cached_property
     def edges_of(self) -> dict[Switch, list[int]]:
@@ -75,7 +100,7 @@ class DcNetwork:
                 edges.setdefault(edge.switch, []).append(index)
         return edges
 
-    def closed(self, topology: Topology) -> NDArray[np.bool_]:
+    def closed(self, topology: Topology) -> Mask:
         closed = np.ones(len(self.edges), dtype=bool)
         for switch in topology.actions:
             closed[self.edges_of.get(switch, [])] = False
@@ -141,6 +166,12 @@ def dc_network(grid: Grid) -> DcNetwork:
             )
     nodes = 1 + len(neutral) + len(bus_node)
     return DcNetwork(nodes, bus_node, neutral, tuple(edges), tuple(cores), line_edge, ground_edge)
+
+
+def no_conductors(grid: Grid, coefficients: int) -> DcNetwork:
+    """For calm weather, which needs no GIC data."""
+    buses = dict.fromkeys((bus.id for bus in grid.live_buses), EARTH)
+    return DcNetwork(1, buses, {}, (), (), {}, {}, np.zeros((0, coefficients - 2)))
 
 
 def _is_grounded(winding: Winding) -> bool:

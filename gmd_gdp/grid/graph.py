@@ -1,15 +1,15 @@
-"""Connected parts without SciPy, whose import takes as long as a short search."""
+"""The connected parts of a graph: AC islands, dc islands, and buses that ties merge."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gmd_gdp.arrays import Indices
 
 
-def part_labels(ends: ArrayLike, node_count: int) -> NDArray[np.int64]:
+def part_labels(ends: ArrayLike, node_count: int) -> Indices:
     """For rows of two linked nodes, each node's part. Parts count up with their first nodes."""
-    links, least = np.asarray(ends, dtype=np.int64).reshape(-1, 2).T, np.arange(node_count)
-    while (links[0] != links[1]).any():
-        np.minimum.at(least, links.max(axis=0), links.min(axis=0))
-        while (least[least] != least).any():
-            least = least[least]
-        links = least[links]
-    return np.asarray(np.cumsum(least == np.arange(node_count))[least] - 1)
+    tail, head = np.asarray(ends, dtype=np.int64).reshape(-1, 2).T
+    links = sparse.csr_array((np.ones(len(tail)), (tail, head)), shape=(node_count, node_count))
+    return connected_components(links, directed=False)[1].astype(np.int64)

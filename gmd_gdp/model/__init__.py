@@ -1,1 +1,1 @@
-"""The Pyomo.GDP model of the paper's two stages, and the exact AC model."""
+"""The parts of the Pyomo.GDP model, and the exact AC model from the same parts."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.equipment import Branch, Cost, Generator
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.model.equations import DOLLARS, shunt_flows
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.results.point import Array
 
 KILO = 1000.0
 """The dc side works in kV and kA."""
@@ -156,7 +156,7 @@ def dc_amps(siemens: Array, induced_volts: Array) -> Array:
 def effective_amps(problem: Problem) -> Array:
     """For each core, the Ī of the McCormick envelope: the paper's wherever it gives one."""
     network = problem.network
-    edge_amps = dc_amps(network.siemens, problem.storm.reach(network.lengths_km))
+    edge_amps = dc_amps(network.siemens, problem.support.reach(network.basis))
     bounds = []
     for core, cap in zip(network.cores, problem.amp_limits, strict=True):
         possible = sum(abs(turns) * edge_amps[edge] for edge, turns in core.turns.items())

@@ -12,14 +12,13 @@ from itertools import combinations
 import numpy as np
 from pyomo.core import Any, Constraint, Var
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.model import bounds
-from gmd_gdp.model.branches import lifted
-from gmd_gdp.model.equations import Term, series_flows, shunt_flows
-from gmd_gdp.model.first_stage import secant
+from gmd_gdp.model.equations import Term, secant, series_flows, shunt_flows
+from gmd_gdp.model.lifted import lifted
 from gmd_gdp.model.switching import require
 from gmd_gdp.model.tight import bus_pair, series_drop
-from gmd_gdp.results.point import Array
 
 
 class Envelopes:

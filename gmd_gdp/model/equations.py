@@ -6,6 +6,7 @@ exact model passes w = v², wc = vᵢ vⱼ cos(θᵢ − θⱼ) and ws = vᵢ v�
 
 import cmath
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from gmd_gdp.grid.equipment import Branch, Bus, Cost, Device, Generator
@@ -71,6 +72,12 @@ def demand(grid: Grid, bus: Bus, v: Term, w: Term) -> tuple[Term, Term]:
     return mw / grid.base_mva, mvar / grid.base_mva
 
 
+def draws_nothing(grid: Grid, bus: int) -> bool:
+    """At any voltage: it has no load, shunt or device."""
+    draws = (demand(grid, grid.bus(bus), v, w) for v, w in ((0, 0), (1, 0), (0, 1)))
+    return bus not in grid.devices_at and not any(map(any, draws))
+
+
 def device_limits(grid: Grid, bus: Bus, free_shunts: bool, v: Term, w: Term) -> tuple[Term, Term]:
     """The least and most Q that a bus's devices and switched shunts can add to that.
 
@@ -115,9 +122,11 @@ def cost_curves(cost: Cost, base_mva: float, output: Term) -> list[Term]:
     ]
 
 
-def damage_ceiling(
-    expected: Term, tilt: tuple[Term, Term], field: tuple[Term, Term], mean: tuple[float, float]
-) -> Term:
-    """The plane η + λ · ξ of Proposition 1, written about the mean so that `expected` is its
-    height there. It must lie above the damage at every field."""
-    return expected + tilt[0] * (field[0] - mean[0]) + tilt[1] * (field[1] - mean[1])
+def damage_ceiling(expected: Term, multipliers: Iterable[Term], moments: Iterable[Term]) -> Term:
+    """What must lie above the damage in each scenario; see `uncertainty.ambiguity`."""
+    return expected + sum(m * moment for m, moment in zip(multipliers, moments, strict=True))
+
+
+def secant(x: Term, low: Term, high: Term) -> Term:
+    """The chord that lies above x² between two values."""
+    return (low + high) * x - low * high

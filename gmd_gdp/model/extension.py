@@ -4,12 +4,22 @@ import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from pyomo.core import Block, BooleanVar, Constraint, LogicalConstraint, Objective, Var
+import numpy as np
+from pyomo.core import (
+    Block,
+    BooleanVar,
+    Constraint,
+    LogicalConstraint,
+    NonNegativeIntegers,
+    Objective,
+    Var,
+)
 from pyomo.core.expr import identify_variables
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.repn import generate_standard_repn
 
 from gmd_gdp.model.equations import Term
+from gmd_gdp.model.switching import has_switches
 
 EVERYWHERE = Block, Disjunct
 _OUR_LINKS = "only_distribution", "carries_no_units"
@@ -33,8 +43,12 @@ def extension_of(model: Term) -> Extension:
 def seal(model: Term) -> None:
     """Remember our variables, and the parts that the search replaces by its own computations."""
     model.sealed = _second_stage_fingerprint(model)
-    # Under AC recourse the search puts one scenario's parts on the model itself.
-    own = model.scenario[0].component_map() if model.problem.has_ac_recourse else ()
+    model.damage_bounds = model.expected_damage.bounds
+    if model.problem.ambiguity.is_endless:
+        model.built_rows = _scenario_rows(model)
+        model.built_ranges = {x.name: x.bounds for b in _replaced(model) for x in _members(b, Var)}
+    # The search puts the parts of a scenario that is a whole power flow on the model itself.
+    own = model.scenario[0].component_map() if has_switches(model.scenario[0]) else ()
     model.reserved_names = frozenset(own) - set(model.component_map())
     model.built_variables = list(model.component_objects(Var, descend_into=EVERYWHERE))
 
@@ -42,15 +56,30 @@ def seal(model: Term) -> None:
 def working_copy(extended: Term, problem: Term) -> Term:
     model = extended.clone()
     model.problem = problem
+    declared = _own_variables(model)
+    is_whole = not problem.ambiguity.is_endless and second_stage_change(model) is not None
+    model.gmd_extension = Extension(declared, _damage_weight(model) or 0.0, is_whole)
+    return model
+
+
+def _own_variables(model: Term) -> list[Term]:
     ours = set(map(id, model.built_variables))
-    declared = [
+    return [
         x
         for x in _declared(model, (Var, BooleanVar))
         if id(x.parent_component()) not in ours and x.local_name != "indicator_var"
     ]
-    is_whole = not problem.storm.has_arc and second_stage_change(model) is not None
-    model.gmd_extension = Extension(declared, _damage_weight(model) or 0.0, is_whole)
-    return model
+
+
+def built_scenarios(model: Term) -> list[Term]:
+    """Without any block that a user has put among them."""
+    return [block for block in model.scenario.values() if hasattr(block, "coefficients")]
+
+
+def remove_scenarios(model: Term) -> None:
+    model.del_component("only_distribution")
+    model.del_component("scenario")
+    model.scenario = Block(NonNegativeIntegers)
 
 
 def own_values(model: Term, read: Callable[[Term], float]) -> dict[str, float]:
@@ -71,18 +100,59 @@ def second_stage_change(model: Term) -> str | None:
 
 def damage_change(model: Term) -> str | None:
     """How the extension needs the expected damage exactly, where it is known only from below."""
-    damage, tilt = model.expected_damage, list(model.tilt.values())
-    if damage.fixed or damage.bounds != (None if model.problem.has_ac_recourse else 0, None):
+    damage, multipliers = model.expected_damage, list(model.tilt.values())
+    capped = model.problem.ambiguity.capped_moments
+    if damage.fixed or damage.bounds != model.damage_bounds:
         return "expected_damage was fixed or bounded"
-    if any(x.fixed or x.bounds != (None, None) for x in tilt):
+    if any(x.fixed or x.bounds != (0 if x.index() in capped else None, None) for x in multipliers):
         return "tilt was fixed or bounded"
     if part := _first_user(model, [damage], Constraint):
         return f"{part} uses expected_damage"
-    if part := _first_user(model, tilt, (Constraint, Objective)):
+    if part := _first_user(model, multipliers, (Constraint, Objective)):
         return f"{part} uses tilt"
     if _damage_weight(model) is None:
         return "the objective does not rise in step with expected_damage"
     return None
+
+
+def weighting_change(model: Term) -> str | None:
+    """How the extension does more than restrict single scenarios: it weighs, ties or loosens them.
+
+    Fields that a driver adds later would know nothing of that.
+    """
+    import networkx as nx
+
+    if lost := sorted(model.built_rows - (rows := _scenario_rows(model))):
+        return f"{lost[0][0]} was changed or deactivated"
+    place = {}
+    for block in model.scenario.values():
+        for x in _members(block, Var):
+            if (built := model.built_ranges.get(x.name)) is not None:
+                place[id(x)] = block.name
+                (low, high), (least, most) = np.array([x.bounds, built], dtype=float)
+                if not (np.isnan(least) or low >= least) or not (np.isnan(most) or high <= most):
+                    return f"the bounds of {x.name} were widened"
+    place |= {id(_numeric(x)): x.name for x in _own_variables(model) if _numeric(x) is not None}
+    place |= dict.fromkeys(map(id, [model.expected_damage, *model.tilt.values()]), "the cost")
+    ours = {name for name, _ in rows & model.built_rows}
+    links: nx.Graph[str] = nx.Graph()
+    for part in _members(model, (Constraint, Objective, LogicalConstraint)):
+        if part.name not in ours and not _is_generated(part):
+            used = {place.get(id(_numeric(x))) for x in identify_variables(part.expr)}
+            used |= {"the cost"} if part.ctype is Objective else set()
+            links.add_edges_from((part.name, name) for name in used if name)
+    for linked in nx.connected_components(links):
+        ends = [
+            name for name in (*(b.name for b in _replaced(model)), "the cost") if name in linked
+        ]
+        if len(ends) > 1:
+            return f"{nx.shortest_path(links, *ends[:2])[1]} ties {ends[0]} to {ends[1]}"
+    return None
+
+
+def _scenario_rows(model: Term) -> frozenset[tuple[str, str]]:
+    blocks = (block for block in model.scenario.values() if block.active)
+    return frozenset((c.name, str(c.expr)) for block in blocks for c in _members(block, Constraint))
 
 
 def is_edited(model: Term, as_built: Term) -> bool:
@@ -144,6 +214,7 @@ def ancestors(part: Term) -> Iterator[Term]:
 def _second_stage_fingerprint(model: Term) -> str:
     facts = [str(c.expr) for c in getattr(model, "only_distribution", {}).values() if c.active]
     for block in _replaced(model):
+        facts.append(str(block.active))
         facts += [str(c.expr) for c in _members(block, (Constraint, LogicalConstraint))]
         facts += map(_limits, _members(block, Var))
         facts.append(str(len(_members(block, Disjunction))))

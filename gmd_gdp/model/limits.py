@@ -2,13 +2,16 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from pyomo.core import Any, Block, LogicalConstraint, Var, atmost
 
+from gmd_gdp.grid.equipment import Generator
 from gmd_gdp.grid.islands import inner_buses, islands
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.model.equations import Term
+from gmd_gdp.model import bounds
+from gmd_gdp.model.equations import DOLLARS, Term, draws_nothing
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.switching import STATES, normal_state, operated_state, require
 
@@ -22,20 +25,47 @@ class Budget(NamedTuple):
     states: dict[Switch, bool]
 
 
-def budgets(problem: Problem) -> Iterator[Budget]:
+@lru_cache(maxsize=4)
+def budgets(problem: Problem) -> list[Budget]:
     """(2n), that a generator stops if every branch at its bus is open; then the operator's caps."""
+    found = []
     for generator in problem.grid.live_generators:
         branches = problem.branches_at[generator.bus]
-        if branches and all(map(problem.may_open, branches)):
+        if (
+            branches
+            and all(map(problem.may_open, branches))
+            and _needs_a_branch(problem, generator.bus)
+        ):
             stranded = {Switch("branch", e): True for e in sorted(b.switch for b in branches)}
             if problem.may_operate(unit := Switch("generator", generator.id)):
                 stranded[unit] = False
-            yield Budget("needs_a_branch", generator.id, len(stranded) - 1, stranded)
+            found.append(Budget("needs_a_branch", generator.id, len(stranded) - 1, stranded))
     options = problem.options
     for kind, most in ("branch", options.max_switches), ("blocker", options.max_blockers):
         operated = {switch: True for switch in problem.switches if switch.kind == kind}
         if most is not None and most < len(operated):
-            yield Budget("action_budget", STATES[kind][1], most, operated)
+            found.append(Budget("action_budget", STATES[kind][1], most, operated))
+    return found
+
+
+def _needs_a_branch(problem: Problem, bus: int) -> bool:
+    """(2n) is no law of physics, as a generator can feed its own bus. So `tight`, which bounds the
+    exact cost, has it only where it loses no plan: where stopping is allowed, and never dearer."""
+
+    def least_bill(unit: Generator) -> float:
+        bills = zip((unit.cost, unit.reactive_cost), bounds.output(problem, unit), strict=True)
+        return DOLLARS * sum(
+            bounds.cost_of(cost, problem.grid.base_mva, at).low for cost, at in bills
+        )
+
+    return not problem.is_tight or (
+        draws_nothing(problem.grid, bus)
+        and all(
+            problem.may_operate(Switch("generator", unit.id))
+            and least_bill(unit) >= problem.options.action_cost
+            for unit in problem.generators_at[bus]
+        )
+    )
 
 
 def twins(problem: Problem) -> Iterator[tuple[int, int]]:

@@ -8,19 +8,23 @@ from functools import cached_property
 from typing import Literal, Self, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array, Mask
 from gmd_gdp.errors import InputError
-from gmd_gdp.grid.dc import Core, DcNetwork, dc_network
+from gmd_gdp.grid.dc import Core, DcNetwork, no_conductors
 from gmd_gdp.grid.equipment import Branch, Generator
 from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.model.equations import DOLLARS
+from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import Array
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.ambiguity import Ambiguity
+from gmd_gdp.uncertainty.dc_limits import overcurrent, overvoltage
+from gmd_gdp.uncertainty.scenario import Field
+from gmd_gdp.uncertainty.storm import Storm, certainty
+from gmd_gdp.uncertainty.support import Support
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +32,14 @@ class Problem:
     grid: Grid
     storm: Storm
     options: Options
+    certain: Field | None = None
+    """One of the storm's fields, where the problem is that field's alone."""
 
     def __post_init__(self) -> None:
         require_grid(self.grid)
         if not isinstance(self.storm, Storm):
             raise InputError(f"{self.storm!r} is no Storm. Make one with gmd_gdp.Storm(...).")
-        if not self.storm.is_calm:
+        if not self.support.is_calm:
             require_gic_data(self.grid)
         if named := self.options.switchable_branches:
             ids = [name for name in named if not isinstance(name, str)]
@@ -47,20 +53,20 @@ class Problem:
         return self
 
     def but(self, **options: object) -> "Problem":
-        return Problem(self.grid, self.storm, dataclasses.replace(self.options, **options))  # type: ignore[arg-type]
+        return dataclasses.replace(self, options=dataclasses.replace(self.options, **options))  # type: ignore[arg-type]
 
     @property
     def is_tight(self) -> bool:
         return self.options.relaxation == "tight"
 
-    @property
-    def has_ac_recourse(self) -> bool:
-        return self.options.recourse == "ac"
+    @cached_property
+    def ambiguity(self) -> Ambiguity:
+        whole = self.storm.ambiguity
+        return whole if self.certain is None else certainty(whole.support, self.certain)
 
     @property
-    def is_convex_in_field(self) -> bool:
-        """Of the relaxed cost. A loss that is exact, and so may help, ends that."""
-        return not (self.has_ac_recourse and self.is_tight)
+    def support(self) -> Support:
+        return self.ambiguity.support
 
     @property
     def shed_price(self) -> float:
@@ -72,9 +78,9 @@ class Problem:
 
     @cached_property
     def network(self) -> DcNetwork:
-        if self.storm.is_calm:
-            return DcNetwork(1, {}, {}, (), (), {}, {})
-        return dc_network(self.grid)
+        if self.support.is_calm:
+            return no_conductors(self.grid, len(self.support.calm))
+        return self.support.network_of(self.grid)
 
     @cached_property
     def cores_at(self) -> dict[int, list[Core]]:
@@ -106,10 +112,17 @@ class Problem:
         return np.array([min(core.limit_amps, cap) for core in self.network.cores])
 
     @cached_property
-    def limited_edges(self) -> NDArray[np.bool_]:
+    def limited_edges(self) -> Mask:
         """The dc edges whose drop v̄ᵈ limits: those of branches, and only under `paper`."""
         on_branch = [e.switch is not None and e.switch.kind == "branch" for e in self.network.edges]
         return np.array([on and not self.is_tight for on in on_branch], dtype=bool)
+
+    def breaching_field(self, flow: DcFlow) -> Array | None:
+        """A field under which a topology breaks Ī, the cap on GIC or v̄ᵈ, if there is one."""
+        field = overcurrent(self.support, flow.effective_amps, self.amp_limits)
+        if field is not None:
+            return field
+        return overvoltage(self.support, flow, self.limited_edges, self.options.dc_voltage_limit)
 
     @cached_property
     def switches(self) -> tuple[Switch, ...]:

@@ -3,13 +3,20 @@
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 from pyomo.core import Block, Constraint, LogicalConstraint, Objective, Suffix
 from pyomo.core.base.component import ActiveComponent
 from pyomo.gdp import Disjunct, Disjunction
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.model.equations import Term
-from gmd_gdp.model.extension import EVERYWHERE, ancestors, damage_change
+from gmd_gdp.model.extension import (
+    EVERYWHERE,
+    ancestors,
+    built_scenarios,
+    damage_change,
+    weighting_change,
+)
 
 _UNDERSTOOD = Block, Constraint, Disjunct, Disjunction, LogicalConstraint, Objective, Suffix
 
@@ -19,8 +26,20 @@ def require_built(model: Term) -> None:
         raise InputError("The model must come from gmd_gdp.build_model.")
 
 
+def require_own_fields(model: Term) -> None:
+    for fault in _fields(model):
+        raise InputError(fault)
+
+
 def require_sound(model: Term) -> None:
-    for check in (_missing_parts, _foreign_parts, _objectives, _disjuncts, _damage_on_the_disc):
+    for check in (
+        _missing_parts,
+        _foreign_parts,
+        _objectives,
+        _disjuncts,
+        _fields,
+        _damage_on_the_disc,
+    ):
         for fault in check(model):
             raise InputError(fault)
 
@@ -74,8 +93,20 @@ def _disjuncts(model: Term) -> Iterator[str]:
             )
 
 
+def _fields(model: Term) -> Iterator[str]:
+    for block in built_scenarios(model):
+        if not np.array_equal(getattr(block, "field", ()), block.coefficients[:2]):
+            yield (
+                f"{block.name}.field was changed, but its constraints and its probability were "
+                "built from the old field. Build the model for a storm with the fields that you "
+                "want, as in Storm(support=[(5, 0), (0, 5), (-5, 0)])."
+            )
+
+
 def _damage_on_the_disc(model: Term) -> Iterator[str]:
-    if model.problem.storm.has_arc and (change := damage_change(model)):
+    if model.problem.ambiguity.is_endless and (
+        change := damage_change(model) or weighting_change(model)
+    ):
         yield (
             f"On the disc the model holds only some of the fields, but {change}. Choose a polygon "
             "as the support, such as outer:8."

@@ -7,9 +7,8 @@ from pyomo.gdp import Disjunction
 
 from gmd_gdp.clock import checkpoint
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.model.bounds import Range
 from gmd_gdp.model.disjunct import TimedDisjunct
-from gmd_gdp.model.equations import Term
+from gmd_gdp.model.equations import DOLLARS, Term
 
 STATES = {
     "branch": ("closed", "open"),
@@ -46,22 +45,13 @@ def operated_state(model: Term, switch: Switch) -> Term:
     return model.component(STATES[switch.kind][1])[switch.id]
 
 
-def require(block: Term, name: str, relation: Term) -> None:
-    """Add a relation to the block's constraint of that name."""
+def require(block: Term, name: str, relation: Term) -> Term:
+    """Add a relation to the block's constraint of that name, and return its row."""
     checkpoint()
     constraint = block.component(name)
     if constraint is None:
         block.add_component(name, constraint := Constraint(Any))
-    constraint[len(constraint)] = relation
-
-
-def limit_when_normal(normal: Term, name: str, variable: Term, limits: Range) -> None:
-    """Bounds must admit the zero of the operated state, so a limit that does not goes inside."""
-    variable.bounds = limits.with_zero
-    if limits.low > 0:
-        require(normal, name, variable >= limits.low)
-    if limits.high < 0:
-        require(normal, name, variable <= limits.high)
+    return constraint.add(len(constraint), relation)
 
 
 def zero_when_operated(operated: Term, name: str, variables: Iterable[Term]) -> None:
@@ -75,10 +65,14 @@ def indicators(model: Term) -> list[Term]:
     return [operated_state(model, s).binary_indicator_var for s in model.problem.switches]
 
 
+def has_switches(block: Term) -> bool:
+    return block.component("fixed_state") is not None
+
+
 def set_topology(model: Term, topology: Topology) -> None:
     for switch in model.problem.switches:
         operated = switch in topology.actions
-        holders = [model, *(model.scenario.values() if model.problem.has_ac_recourse else ())]
+        holders = [model, *filter(has_switches, model.scenario.values())]
         states = [(normal_state(m, switch), operated_state(m, switch)) for m in holders]
         states += [
             (block.dc.conducting[switch], block.dc.interrupted[switch])
@@ -88,3 +82,17 @@ def set_topology(model: Term, topology: Topology) -> None:
         for normal, other in states:
             normal.binary_indicator_var.set_value(int(not operated))
             other.binary_indicator_var.set_value(int(operated))
+
+
+def cost_of_actions(model: Term) -> Term:
+    options = model.problem.options
+    price = {
+        "branch": options.action_cost,
+        "generator": options.action_cost,
+        "blocker": options.blocker_cost,
+    }
+    return sum(
+        price[switch.kind] / DOLLARS * operated_state(model, switch).binary_indicator_var
+        for switch in model.problem.switches
+        if price[switch.kind]
+    )

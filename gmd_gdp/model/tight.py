@@ -6,20 +6,30 @@ from pyomo.core import Any, Var
 
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.model import bounds
-from gmd_gdp.model.branches import end_voltages, lifted, when_closed
-from gmd_gdp.model.equations import Term, demand, series_flows, shunt_flows
+from gmd_gdp.model.equations import Term, draws_nothing, series_flows, shunt_flows
+from gmd_gdp.model.lifted import Lifted, end_voltages, lifted, when_closed
+from gmd_gdp.model.power_flow import SLACKS, add_power_flow
 from gmd_gdp.model.switching import require
 
 
-def add_tight_cuts(model: Term) -> None:
+def add_relaxed_power_flow(model: Term) -> None:
+    """On a block that has the switches, with the cuts of `tight` if the problem has them."""
+    add_power_flow(Lifted(model, model.problem))
+    if not model.problem.is_tight:
+        return
     branches = [branch for branch in model.problem.grid.live_branches if not branch.is_tie]
     for branch in branches:
         _add_current_limits(model, branch)
         _add_cone_floors(model, branch)
-        if branch.x_pu < 0 and model.problem.has_ac_recourse:  # an allowance draws at any bus
-            _add_series_continuity(model, branch, branch.from_bus)
-            _add_series_continuity(model, branch, branch.to_bus)
     _add_parallel_links(model, branches)
+
+
+def add_series_continuity(model: Term) -> None:
+    """A further cut, for a power flow in which `allowance` draws only where there is a loss."""
+    for branch in model.problem.grid.live_branches:
+        if model.problem.is_tight and branch.x_pu < 0 and not branch.is_tie:
+            _add_continuity_at(model, branch, branch.from_bus)
+            _add_continuity_at(model, branch, branch.to_bus)
 
 
 def series_drop(model: Term, branch: Branch) -> Term:
@@ -57,7 +67,7 @@ def _end_drop(model: Term, branch: Branch, bus: int) -> Term:
     return series_drop(model, branch) / tap**2 + math.hypot(branch.r_pu, branch.x_pu) * beside
 
 
-def _add_series_continuity(model: Term, capacitor: Branch, bus: int) -> None:
+def _add_continuity_at(model: Term, capacitor: Branch, bus: int) -> None:
     """Where a series capacitor meets one other branch and nothing else, both carry one current.
 
     Whatever the capacitor invents, that branch then uses up. Only shedding at the bus parts the
@@ -65,8 +75,9 @@ def _add_series_continuity(model: Term, capacitor: Branch, bus: int) -> None:
     """
     problem, grid = model.problem, model.problem.grid
     others = [branch for branch in problem.branches_at[bus] if branch is not capacitor]
-    draws = any(any(demand(grid, grid.bus(bus), v, w)) for v, w in ((0, 0), (1, 0), (0, 1)))
-    is_bare = not (draws or problem.generators_at[bus] or bus in problem.cores_at)
+    is_bare = draws_nothing(grid, bus) and not (
+        problem.generators_at[bus] or bus in problem.cores_at
+    )
     if not is_bare or bus in model.q_device or (bus, "q") in model.refund or len(others) != 1:
         return
     (line,), lowest = others, grid.bus(bus).v_min_pu
@@ -75,7 +86,7 @@ def _add_series_continuity(model: Term, capacitor: Branch, bus: int) -> None:
         return
     size = math.hypot(capacitor.r_pu, capacitor.x_pu)
     beyond = size / math.hypot(line.r_pu, line.x_pu) * _end_drop(model, line, bus)
-    shed = model.p_short[bus] + model.p_surplus[bus] + model.q_short[bus] + model.q_surplus[bus]
+    shed = sum(model.component(name)[bus] for name in SLACKS)
     ceiling = beyond + size * ratings / lowest**2 * shed
     require(model, "series_continuity", _end_drop(model, capacitor, bus) <= ceiling)
 

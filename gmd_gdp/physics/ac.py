@@ -7,15 +7,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
+from gmd_gdp.arrays import Array, Complex, Indices, Mask
 from gmd_gdp.grid.equipment import Device
 from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.islands import unfed_buses
 from gmd_gdp.grid.topology import Topology
-
-Complex = NDArray[np.complex128]
-Mask = NDArray[np.bool_]
 
 VOLTAGE_POWER = {"converter": 0, "statcom": 1}
 """The power of the voltage with which a device's Mvar limits scale."""
@@ -34,7 +35,7 @@ class AcFlow:
     to_pu: Complex
     mismatch_pu: Complex
     """At each bus, what arrives less what leaves."""
-    tie_gap_pu: NDArray[np.float64]
+    tie_gap_pu: Array
     """The voltage across each closed tie, which should be none; zero for other branches."""
 
     @property
@@ -88,14 +89,12 @@ class AcNetwork:
         last = self._last
         if last is None or last[0] != topology:
             closed = ~np.isin(self._switch, topology.open_branches)
-            island = self.islands(closed)
-            fed = [self.position[bus] for bus in self.grid.source_buses(topology.off_generators)]
-            dark = ~np.isin(island, island[fed])
+            dark = np.isin(list(self.position), list(unfed_buses(self.grid, topology)))
             stopped = np.isin(self._unit_ids, topology.off_generators) | dark[self.unit_bus]
             self._last = last = topology, (closed, ~stopped, dark)
         return last[1]
 
-    def islands(self, joined: Mask) -> NDArray[np.int64]:
+    def islands(self, joined: Mask) -> Indices:
         """For each bus, the number of the island that these branches put it in."""
         ends, count = (self.from_bus[joined], self.to_bus[joined]), len(self.position)
         return part_labels(np.column_stack(ends), count)
@@ -109,9 +108,7 @@ class AcNetwork:
         (power, current, impedance), size = self._loads, np.abs(voltage)
         return np.asarray(power + current * np.where(size, size, 1.0) + impedance * size**2)
 
-    def device_range_pu(
-        self, vm: NDArray[np.float64], devices: Iterable[Device]
-    ) -> NDArray[np.float64]:
+    def device_range_pu(self, vm: Array, devices: Iterable[Device]) -> Array:
         """The least and the most Q that these can add at each bus, beyond what they must give."""
         room = np.zeros((2, len(vm)))
         for device in devices:
@@ -166,8 +163,6 @@ class AcNetwork:
 
     def _through_ties(self, ties: Mask, surplus: Complex) -> tuple[Complex, Complex]:
         """The least flows that gather each merged bus's surplus at its first bus, and the rest."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         count, buses = int(ties.sum()), len(surplus)
         ends = np.concatenate([self.from_bus[ties], self.to_bus[ties]])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gmd_gdp.arrays import Array, Complex
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.physics.ac import AcFlow, AcNetwork, Complex
-from gmd_gdp.physics.dc_flow import Array
+from gmd_gdp.physics.ac import AcFlow, AcNetwork
 
 TOLERANCE_PU = 1e-6
 """For power balance and for every limit; radians for angles."""

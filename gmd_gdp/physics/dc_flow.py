@@ -5,23 +5,22 @@ from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
+from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.grid.dc import DcNetwork
 from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.topology import Topology
 
-Array = NDArray[np.float64]
-
 _DENSE_ENTRIES = 10_000
-"""A matrix this small is quicker dense, and spares the import of SciPy."""
+"""A matrix this small is quicker dense."""
 
 
 def _matrix(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> Any:
     entries = np.asarray(values, float), (np.asarray(rows, int), np.asarray(columns, int))
     if shape[0] * shape[1] > _DENSE_ENTRIES:
-        from scipy import sparse
-
         return sparse.csc_array(entries, shape=shape)
     dense = np.zeros(shape)
     np.add.at(dense, entries[1], entries[0])
@@ -31,7 +30,6 @@ def _matrix(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple
 def _solver(matrix: Any) -> Callable[[Array], Any]:
     if isinstance(matrix, np.ndarray):
         return partial(np.linalg.solve, matrix)
-    from scipy.sparse.linalg import splu
 
     return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
 
@@ -50,7 +48,7 @@ def _matrices(network: DcNetwork) -> tuple[Any, Any]:
 
 
 class DcFlow:
-    """A factorised topology. Its arrays have two columns: 1 V/km eastward, and northward.
+    """A factorised topology. Its arrays have a column for each of the network's `basis`.
 
     An island with no path to earth has no defined voltage; its first node is put at zero.
     """
@@ -78,15 +76,15 @@ class DcFlow:
         volts -= volts[self._anchor]
         return volts, siemens * (self.incidence @ volts + induced_volts)
 
-    def response(self, edges: NDArray[np.int64]) -> Array:
+    def response(self, edges: Indices) -> Array:
         """Amps in every edge for one volt induced in each of these."""
         sources = np.zeros((len(self.closed), len(edges)))
         sources[edges, np.arange(len(edges))] = 1
         return self._respond(sources)[1]
 
-    def tableau(self, edges: NDArray[np.int64]) -> Array:
-        """Rows: a volt in each of these edges, then 1 V/km east and north. Columns: amps in each of
-        them, then each core's effective amps."""
+    def tableau(self, edges: Indices) -> Array:
+        """Rows: a volt in each of these edges, then each column of the basis. Columns: amps in each
+        of them, then each core's effective amps."""
         amps = np.hstack([self.response(edges), self.edge_amps])
         return np.ascontiguousarray(np.vstack([amps[edges], self.turns @ amps]).T)
 
@@ -96,7 +94,7 @@ class DcFlow:
 
     @cached_property
     def _per_field(self) -> tuple[Array, Array]:
-        return self._respond(self.network.lengths_km)
+        return self._respond(self.network.basis)
 
     @property
     def node_volts(self) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.io.storms.earth import Earth
-from gmd_gdp.io.storms.series import MAX_SAMPLES, Array
+from gmd_gdp.io.storms.series import MAX_SAMPLES
 
 MU_0 = 4e-7 * math.pi
 _FADE_SECONDS = 7200

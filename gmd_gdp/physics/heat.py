@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
-from gmd_gdp.physics.dc_flow import Array
 
 OIL_C = 80.0
 """The top oil with which NERC and EPRI screen."""

@@ -6,7 +6,7 @@ which it is hottest depends on little but the direction of that response.
 
 import numpy as np
 
-from gmd_gdp.physics.dc_flow import Array
+from gmd_gdp.arrays import Array
 from gmd_gdp.physics.heat import Heating
 
 _DIRECTIONS = 36

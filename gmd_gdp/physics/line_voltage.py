@@ -3,15 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree, QhullError
 
+from gmd_gdp.arrays import Array, Indices, Mask
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import DcNetwork
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.physics.dc_flow import Array
 
 PIECE_KM = 10.0
 _KM_PER_DEGREE = 111.2
@@ -20,9 +19,6 @@ _HOLE = 4.0
 """A cell or triangle this many times as wide as the usual one spans a hole or a bay."""
 _LEAST_FILLED = 0.25
 """The share of a grid's nodes that points must fill to count as that grid."""
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 
 class Coupling(NamedTuple):

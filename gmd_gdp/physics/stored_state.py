@@ -4,12 +4,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array, Complex
 from gmd_gdp.grid.equipment import Bus
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.physics.ac import AcNetwork, Complex
+from gmd_gdp.physics.ac import AcNetwork
 
 _BALANCED_MVA = 1.0
 _NEARLY_ALL = 0.95
@@ -93,7 +93,7 @@ def imbalance_cause(grid: Grid) -> str:
     return " ".join(sentences)
 
 
-def _changed_branch(network: AcNetwork, size: NDArray[np.float64]) -> tuple[int, list[int]] | None:
+def _changed_branch(network: AcNetwork, size: Array) -> tuple[int, list[int]] | None:
     """The one branch or unit whose ends bear nearly all of the imbalance, and those ends."""
     ends: dict[int, set[int]] = {}
     branches = network.grid.live_branches
@@ -131,7 +131,7 @@ class _BusCauses:
         return "The case was changed after it was solved, or is not read as it was meant, at {}."
 
 
-def _rounding_mva(network: AcNetwork) -> NDArray[np.float64]:
+def _rounding_mva(network: AcNetwork) -> Array:
     """At each bus, about the most that the last digits of the stored voltages can move."""
     grid = network.grid
     magnitudes, angles = np.array([(bus.vm_pu, bus.va_deg) for bus in grid.live_buses]).T
@@ -141,7 +141,7 @@ def _rounding_mva(network: AcNetwork) -> NDArray[np.float64]:
     return np.asarray(grid.base_mva * error * np.bincount(ends, reach * 2, len(angles)))
 
 
-def _last_digit(values: NDArray[np.float64]) -> float:
+def _last_digit(values: Array) -> float:
     """Values with two decimals or fewer were typed, not rounded, and so have no error."""
     digits = next((n for n in _DIGITS if np.allclose(values.round(n), values, 0, 1e-12)), None)
     return 0.0 if digits is None or digits == _DIGITS[0] else 10.0**-digits

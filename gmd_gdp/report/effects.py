@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import terminals
 from gmd_gdp.grid.topology import Switch, Topology
@@ -51,11 +50,12 @@ def switches_in_order(plan: Plan) -> list[Switch]:
 
 def largest_gic(plan: Plan) -> tuple[Peak, Peak] | None:
     """The largest effective GIC of any transformer over the support, before and after the plan."""
-    if plan.storm.is_calm or not (network := dc_network(plan.grid)).cores:
+    support = plan.storm.ambiguity.support
+    if support.is_calm or not (network := support.network_of(plan.grid)).cores:
         return None
 
     def peak(topology: Topology) -> Peak:
-        amps = plan.storm.reach(DcFlow(network, topology).effective_amps)
+        amps = support.reach(DcFlow(network, topology).effective_amps)
         return Peak(float(amps.max()), network.cores[amps.argmax()].branch)
 
     return peak(Topology()), peak(plan.topology)

@@ -7,7 +7,7 @@ import numpy as np
 from gmd_gdp.report.blocks import Column, Table
 from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.sampled import folded
+from gmd_gdp.uncertainty.scenario import folded
 
 FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
 

@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING
 
 from gmd_gdp.grid.names import labelled, switches_labelled
-from gmd_gdp.report.effects import Action, describe, new_islands, switches_in_order
+from gmd_gdp.report.effects import Action, describe, switches_in_order
+from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.outages import outage_frame
 from gmd_gdp.results.plan import Plan, StressRow
 from gmd_gdp.results.point import AcSolution, FieldCost
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -62,7 +62,7 @@ def _assumptions(plan: Plan) -> Facts:
         "Storm": str(plan.storm),
     }
     facts |= {label: f"{options[key]:,.10g} {unit}" for key, (label, unit) in _PRICES.items()}
-    if plan.options.recourse == "ac":
+    if plan.fields:
         facts["Damage"] = None
     for name, value in options.items():
         if name not in _PRICES and value != defaults[name]:

@@ -73,7 +73,7 @@ def _no_plan(plan: Plan, title: str, notes: tuple[Notes, ...]) -> Report:
         "time_limit": "the time ran out before one was found, so raise --time-limit",
         "interrupted": "Ctrl-C came before one was found",
     }.get(plan.status, _GAVE_UP)
-    if plan.status == "time_limit" and plan.options.time_limit is None:
+    if plan.status == "time_limit" and plan.options.time_limit is None:  # as older files say it
         why = _GAVE_UP
     facts = {
         "Status": f"{plan.status}: no plan; {why}",
@@ -154,6 +154,7 @@ def _effort(plan: Plan) -> str:
     effort = plan.effort
     parts = [f"{plan.seconds.get('total', 0.0):.1f} s"]
     parts += [", ".join(filter(None, [effort.driver, plan.options.formulation, effort.solver]))]
+    parts += [f"Ipopt from {effort.nlp}"] * bool(effort.nlp)
     if effort.ac_solves:
         failed = f", {effort.ac_failures:,} failed" if effort.ac_failures else ""
         noun = "AC pricing" if plan.fields else "AC solve"  # each takes several power flows

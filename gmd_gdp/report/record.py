@@ -7,6 +7,7 @@ import numpy as np
 
 from gmd_gdp.assess.replay import Replay
 from gmd_gdp.physics.heat import LIMITS_C, WORST
+from gmd_gdp.records.record import Record, moment_text
 from gmd_gdp.report.blocks import (
     Block,
     Column,
@@ -20,8 +21,7 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.results.point import AcSolution
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.record import Record, moment_text
+from gmd_gdp.uncertainty.storm import Storm
 
 if TYPE_CHECKING:
     import pandas as pd

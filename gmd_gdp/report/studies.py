@@ -16,8 +16,8 @@ from gmd_gdp.report.blocks import (
     counted,
     money,
 )
-from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.performance import SUMMARY, Performance
+from gmd_gdp.uncertainty.storm import Storm
 
 if TYPE_CHECKING:
     import pandas as pd

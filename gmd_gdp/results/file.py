@@ -34,8 +34,8 @@ from gmd_gdp.results.point import (
 )
 from gmd_gdp.results.verification import Verifier
 from gmd_gdp.results.writing import actions_to_dict
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.scenario import Scenario
+from gmd_gdp.uncertainty.storm import Storm
 
 _UNKNOWN_KEY = re.compile("unknown key '|^Unknown option '")
 
@@ -100,7 +100,7 @@ def _read_plan(data: Document) -> Plan:
         history=_read_rows(Progress, data["history"]),
         **_read_fields(Plan, data, "command", "status", "objective", "lower_bound"),
         **_read_fields(Plan, data, "intact_cost", "notes"),
-        **_read_fields(Plan, {"fault": None} | data, "fault"),
+        **_read_fields(Plan, {"fault": None, "is_edited": False} | data, "fault", "is_edited"),
         **_read_solution(grid, data),
     )
 
@@ -116,7 +116,9 @@ def _read_topology(grid: Grid, data: Document) -> Topology:
 
 
 def _read_ac(grid: Grid, data: Document) -> AcSolution:
-    verdict = _read_fields(AcSolution, data, "status", "mismatch_pu", "message")
+    verdict = _read_fields(
+        AcSolution, {"nlp": ""} | data, "status", "mismatch_pu", "message", "nlp"
+    )
     return AcSolution(**verdict, **_read_solution(grid, data))
 
 

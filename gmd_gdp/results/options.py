@@ -16,6 +16,7 @@ CHOICES = {
     "driver": ("auto", "monolithic", "ccg", "search"),
     "solver": ("auto", "scip", "gurobi", "mindtpy"),
     "subproblem": ("direct", "kkt"),
+    "nlp": ("auto", "cyipopt", "casadi"),
 }
 _LARGEST_SEED = 2_000_000_000
 
@@ -48,6 +49,8 @@ class MitigateArguments(ProblemArguments, total=False):
     gap: float
     time_limit: float | None
     threads: int | None
+    seed: int | None
+    nlp: str
 
 
 class SolveArguments(ModelArguments, MitigateArguments, total=False):
@@ -56,7 +59,6 @@ class SolveArguments(ModelArguments, MitigateArguments, total=False):
     solver_options: Mapping[str, Any]
     accelerate: bool
     subproblem: str
-    seed: int | None
 
 
 class _SolverObject(str):
@@ -118,7 +120,9 @@ class Options:
     subproblem: str = "direct"
     """How `ccg` finds the worst field: directly, or by Proposition 2's KKT program."""
     seed: int | None = None
-    """Of a general solver's random choices. The search makes none."""
+    """Of the random choices of a general solver, or of a local search."""
+    nlp: str = "auto"
+    """Whose Ipopt makes the exact solves. `auto` takes cyipopt's where it is installed."""
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:

@@ -15,10 +15,16 @@ from gmd_gdp.results.options import Options
 from gmd_gdp.results.outages import Outage
 from gmd_gdp.results.point import AcSolution, Costs, FieldCost, OperatingPoint, PointTables
 from gmd_gdp.results.writing import ac_to_dict, actions_to_dict, solution_to_dict, storm_to_dict
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.scenario import Scenario
+from gmd_gdp.uncertainty.storm import Storm
 
-Status = Literal["optimal", "time_limit", "feasible", "interrupted", "infeasible"]
+Status = Literal["optimal", "time_limit", "feasible", "interrupted", "infeasible", "unsolved"]
+
+
+EDITS_DROPPED = (
+    "The edits to the model hold in its relaxation alone. The exact AC point keeps the plan's "
+    "switches and none of the edits, so it may break them."
+)
 
 
 class Progress(NamedTuple):
@@ -86,6 +92,8 @@ class Effort:
     """Master problems of `ccg`; cone programs of `search`."""
     ac_solves: int = 0
     ac_failures: int = 0
+    nlp: str = ""
+    """Whose Ipopt ran, if any did."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -111,6 +119,8 @@ class Plan(PointTables):
     ac: AcSolution | None = None
     variables: dict[str, float] = field(default_factory=dict)
     """The values of those that the user added to the model, by name."""
+    is_edited: bool = False
+    """It is the answer to a model that the user changed, in more than fixed switches."""
     intact_cost: float | None = None
     """The objective with nothing switched, where that is allowed and was solved."""
     steps: tuple[Step, ...] = ()
@@ -212,6 +222,7 @@ def plan_to_dict(plan: Plan) -> Document:
         "gap": plan.gap,
         **({"variables": plan.variables} if plan.variables else {}),
         **({"fault": plan.fault} if plan.fault else {}),
+        **({"is_edited": True} if plan.is_edited else {}),
         **actions_to_dict(plan.topology),
         "intact_cost": plan.intact_cost,
         "notes": plan.notes,

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import LABELS, Kind, labelled
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Array = NDArray[np.float64]
 BUS_COLUMNS = ("vm", "va_deg", "shed_mw", "shed_mvar", "allowance_mvar")
 GENERATOR_COLUMNS = ("p_mw", "q_mvar")
 
@@ -166,8 +165,10 @@ class AcSolution(PointTables):
     """From `recover` under AC recourse, where the cost is their worst expectation."""
     calm: "AcSolution | None" = None
     """Likewise: the solution whose point this is, with its own cost."""
+    nlp: str = ""
+    """Whose Ipopt found the point: "cyipopt" or "casadi"."""
     caveats: tuple[str, ...] = ()
-    """From `stress`: what was ignored or assumed and can change this answer."""
+    """From `stress` and `recover`: what was ignored or assumed and can change this answer."""
 
     @property
     def branches(self) -> "pd.DataFrame":

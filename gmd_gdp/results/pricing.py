@@ -4,14 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from gmd_gdp.grid.dc import DcNetwork
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.options import Options
-from gmd_gdp.results.point import Array, Costs, FieldCost, OperatingPoint
-from gmd_gdp.storm.damage import Damage
-from gmd_gdp.storm.support import Field
-from gmd_gdp.storm.worst_case import Mixture
+from gmd_gdp.results.point import Costs, FieldCost, OperatingPoint
+from gmd_gdp.uncertainty.scenario import Distribution, Field, as_key
 
 
 def point_costs(
@@ -36,39 +34,17 @@ def expected_costs(parts: Sequence[Costs], weights: Array) -> Costs:
 
 
 def field_costs(
-    costs: Mapping[Field, float], worst: Mixture, actions: float
-) -> tuple[FieldCost, ...]:
+    costs: Mapping[Field, float], worst: Distribution, actions: float
+) -> dict[Field, FieldCost]:
     """The worst distribution's fields come first. `costs` include the actions'; the rows do not."""
-    weights = {(east, north): p for east, north, p in worst.scenarios}
-    return tuple(
-        FieldCost(*field, weights.get(field, 0.0), costs[field] - actions)
-        for field in dict.fromkeys([*weights, *costs])
-    )
+    weights = dict(zip(map(as_key, worst.fields), worst.weights.tolist(), strict=True))
+    return {
+        field: FieldCost(field[0], field[1], weights.get(field, 0.0), costs[field] - actions)
+        for field in [*weights, *costs]
+    }
 
 
 def action_cost(options: Options, topology: Topology) -> float:
     blockers = len(topology.blocked_substations)
     others = len(topology.actions) - blockers
     return options.action_cost * others + options.blocker_cost * blockers
-
-
-def exact_damage(
-    grid: Grid, network: DcNetwork, options: Options, amps: Array, vm: Array, allowance_mvar: Array
-) -> Damage:
-    """Damage in $/h with the true product of voltage and current; see `storm.worst_case`.
-
-    `amps` is a topology's `DcFlow.effective_amps`; the other arrays follow `live_buses`.
-    """
-    row = {bus.id: index for index, bus in enumerate(grid.live_buses)}
-    rows = np.array([row[core.bus] for core in network.cores], dtype=np.int64)
-    lossy, bus = np.unique(rows, return_inverse=True)
-    slope = np.array([core.mvar_per_amp for core in network.cores]) * vm[rows]
-    return Damage(
-        amps=amps,
-        bus=bus,
-        slope=slope,
-        steep_slope=slope,
-        offset=np.zeros(len(rows)),
-        allowance=allowance_mvar[lossy],
-        price=options.damage_cost / grid.base_mva,
-    )

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Complex
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.physics.ac import AcNetwork, Complex, phasors
+from gmd_gdp.physics.ac import AcNetwork, phasors
 from gmd_gdp.physics.ac_limits import AcLimits
 from gmd_gdp.results.point import Flows, OperatingPoint
 

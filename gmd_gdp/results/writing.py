@@ -9,12 +9,12 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.gic import GicFlows
 from gmd_gdp.results.document import Document, document
 from gmd_gdp.results.point import AcSolution, PointTables
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.storm import Storm
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from gmd_gdp.storm.record import Record
+    from gmd_gdp.records.record import Record
 
 
 def gic_to_dict(grid: Grid, flows: GicFlows) -> Document:
@@ -50,7 +50,7 @@ def _rows(table: "pd.DataFrame") -> list[Any]:
 def field_to_dict(record: "Record", storm: Storm | None) -> Document:
     cover = None
     if storm is not None:
-        corners = storm.fields if storm.vertices is None else storm.vertices
+        corners = storm.ambiguity.support.corners if storm.vertices is None else storm.vertices
         cover = {"radius": storm.radius, "mean": storm.mean, "support": corners}
     answer = {"record": record.to_dict(), "storm": cover, "notes": record.notes}
     return document("field", answer, None, {}, {})
@@ -99,4 +99,10 @@ def solution_to_dict(result: PointTables) -> Document:
 def ac_to_dict(ac: AcSolution) -> Document:
     verdict = {"status": ac.status, "cost": ac.cost, "mismatch_pu": ac.mismatch_pu}
     flows = ac.point.branch_records if ac.point else []
-    return {**verdict, "message": ac.message, **solution_to_dict(ac), "branches": flows}
+    return {
+        **verdict,
+        "message": ac.message,
+        **({"nlp": ac.nlp} if ac.nlp else {}),
+        **solution_to_dict(ac),
+        "branches": flows,
+    }

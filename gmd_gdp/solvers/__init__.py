@@ -1,1 +1,1 @@
-"""One small adapter for each solver."""
+"""One small adapter for each solver, and the forms in which they take a Pyomo model."""

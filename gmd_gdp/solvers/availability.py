@@ -4,7 +4,11 @@ import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from pathlib import Path
+
+from gmd_gdp.solvers.ipopt_builds import ipopt_build
 
 TRIAL_LICENCE_VARIABLES = 200
 """What the licence inside gurobipy's wheel allows once any term is quadratic."""
@@ -21,10 +25,10 @@ class SolverInfo:
 
 
 def solver_report() -> tuple[SolverInfo, ...]:
-    probes = {
+    probes: dict[str, Callable[[], tuple[float, str, str]]] = {
         "SCIP": _scip,
         "Gurobi": _gurobi,
-        "Ipopt": _ipopt,
+        "Ipopt": partial(_ipopt, ipopt_build("auto")),
         "HiGHS": _highs,
         "Clarabel": _clarabel,
     }
@@ -73,20 +77,20 @@ def _gurobi() -> tuple[float, str, str]:
     return x, ".".join(map(str, gurobipy.gurobi.version())), detail
 
 
-def _ipopt() -> tuple[float, str, str]:
-    import casadi
+def _ipopt(nlp: str) -> tuple[float, str, str]:
+    from pyomo.core import ConcreteModel, Objective, Var
 
-    x = casadi.SX.sym("x")
+    from gmd_gdp.solvers.ipopt import CompiledNlp
+
+    model = ConcreteModel()
+    model.x = Var(bounds=(1, 2))
+    model.cost = Objective(expr=model.x)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder) / "ipopt.txt"  # the only place where Ipopt gives its version
-        options = {"sb": "yes", "print_level": 0, "output_file": str(log), "file_print_level": 5}
-        ipopt = casadi.nlpsol(
-            "line", "ipopt", {"x": x, "f": x}, {"print_time": False, "ipopt": options}
-        )
-        least = float(ipopt(lbx=1, ubx=2)["x"])
-        del ipopt
+        options = {"output_file": str(log), "file_print_level": 5}
+        least = CompiledNlp(model, nlp).solve(options=options).objective
         version = re.findall(r"Ipopt version ([\d.]+)", log.read_text())[0]
-    return least, version, f"casadi {casadi.__version__}; needs no licence"
+    return least, version, f"{nlp} {import_module(nlp).__version__}; needs no licence"
 
 
 def _highs() -> tuple[float, str, str]:

@@ -4,15 +4,14 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import clarabel
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 
-from gmd_gdp.solvers.conic import Array, ConicForm, Indices
-from gmd_gdp.solvers.interior_point import InteriorPoint
+from gmd_gdp.arrays import Array, Indices, Mask
+from gmd_gdp.solvers.conic import ConicForm
 from gmd_gdp.solvers.presolve import ONE, Kind
 
 _REACH = 1e3, 1e5
@@ -25,8 +24,6 @@ LARGEST_PRICE = 100.0
 """In k$/h per p.u. Clarabel's tolerances are relative to the largest number of all, so money at a
 higher price is counted in a larger unit."""
 
-_PATIENCE, _PATIENCE_GAINED = 4.0, 0.5
-"""The interior-point solver is given up once more than about a third of its solves fail."""
 
 Stop = Callable[[], bool] | None
 _Answer = tuple[str, Array, Array, float]
@@ -52,7 +49,7 @@ class ConeSolution:
     products: Array
 
     @property
-    def is_settled(self) -> bool:
+    def is_accurate(self) -> bool:
         close = math.isclose(self.bound, self.objective, rel_tol=5e-7, abs_tol=1e-4)
         return close and self.status in ("solved", "infeasible")
 
@@ -65,8 +62,8 @@ class ConeSolver:
     ) -> None:
         """A solve that is not `careful` takes half the time, and may lose the sixth digit.
 
-        `lazy` leaves out each inequality until a solution violates it, and tries `InteriorPoint`
-        first. That is several times as quick. The bounds stay valid; the points may be infeasible.
+        `lazy` leaves out each inequality until a solution violates it, which is quicker still. The
+        bounds stay valid; the points may be infeasible.
         """
         self.form, self._given, self._careful = form, given, careful
         self.is_variable = np.zeros(len(form.cost), dtype=bool)
@@ -82,8 +79,7 @@ class ConeSolver:
         self._kinds = np.array([kind for kind, _ in form.cones])
         self._lazy, self._is_pruned = lazy, False
         self._solver: Any = None
-        self._interior: InteriorPoint | None = None
-        self._patience = _PATIENCE if lazy and "semidefinite" not in self._kinds else 0.0
+
         self._classify_rows()
         self._find_entries()
         self._use(self._has_variable)
@@ -103,7 +99,7 @@ class ConeSolver:
         self._is_bound = np.zeros(height, dtype=bool)
         self._is_bound[form.row[terms][limit == declared]] = True
 
-    def _use(self, cones: NDArray[np.bool_]) -> None:
+    def _use(self, cones: Mask) -> None:
         self._used, self._solver = cones, None
         self._rows = np.flatnonzero(np.repeat(cones, self._sizes))
 
@@ -167,7 +163,7 @@ class ConeSolver:
             self.lower[box[0]], self.upper[box[0]] = box[1:]
         # Clarabel's scaling saves iterations but stalls early; either way can fail.
         first = self._attempt(values, cost, stop, scaled=not self._careful)
-        if not self._careful or first.is_settled or (stop and stop()):
+        if not self._careful or first.is_accurate or (stop and stop()):
             return first
         self._solver = None
         second = self._attempt(values, cost, stop, scaled=True)
@@ -188,10 +184,8 @@ class ConeSolver:
         entries = -np.bincount(self._place, terms[self._on_variable]).astype(float)
         priced = cost[self.is_variable]
         unit = max(np.abs(priced).max(initial=0) / LARGEST_PRICE, 1.0) if scaled else 1.0
-        numbers = priced / unit, entries, constants
-        found = self._by_interior_point(*numbers) if self._patience > 0 else None
-        status, x[self.is_variable], multipliers, residual = found or self._by_clarabel(
-            *numbers, scaled, stop
+        status, x[self.is_variable], multipliers, residual = self._run(
+            priced / unit, entries, constants, scaled, stop
         )
         multipliers *= unit
         size = np.abs(x[self.is_variable]).max()
@@ -230,16 +224,7 @@ class ConeSolver:
         )
         return reduced, weights[self.product_terms], float(least.sum())
 
-    def _by_interior_point(self, cost: Array, entries: Array, constants: Array) -> _Answer | None:
-        if self._interior is None:
-            self._interior = InteriorPoint(
-                self._entry_row, self._entry_column, len(cost), self.form.cones
-            )
-        found = self._interior.solve(cost, entries, constants, self._used)
-        self._patience += _PATIENCE_GAINED if found else -1
-        return ("Solved", *found, 0.0) if found else None
-
-    def _by_clarabel(
+    def _run(
         self, cost: Array, entries: Array, constants: Array, scaled: bool, stop: Stop
     ) -> _Answer:
         constants = constants[self._rows]
@@ -247,11 +232,13 @@ class ConeSolver:
             self._entries = np.repeat(self._used, self._sizes)[self._entry_row]
             self._loaded, (height, width) = entries[self._entries], self.shape
             rows = np.searchsorted(self._rows, self._entry_row[self._entries])
+            starts = np.searchsorted(self._entry_column[self._entries], np.arange(width + 1))
+            matrix = sparse.csc_array((self._loaded, rows, starts), shape=(height, width))
             self._solver = clarabel.DefaultSolver(
-                _by_columns(cost[:0], rows[:0], rows[:0], (width, width)),
-                cost.tolist(),
-                _by_columns(self._loaded, rows, self._entry_column[self._entries], (height, width)),
-                constants.tolist(),
+                sparse.csc_array((width, width)),
+                cost,
+                matrix,
+                constants,
                 _clarabel_cones(list(itertools.compress(self.form.cones, self._used))),
                 self._settings(scaled),
             )
@@ -275,17 +262,6 @@ class ConeSolver:
         settings.iterative_refinement_enable = self._careful
         settings.equilibrate_enable = scaled
         return settings
-
-
-def _by_columns(values: Array, rows: Indices, columns: Indices, shape: tuple[int, int]) -> Any:
-    """What Clarabel reads of SciPy's CSC matrix, whose import takes as long as a short search."""
-    return SimpleNamespace(
-        data=values.tolist(),
-        indices=rows.tolist(),
-        indptr=np.searchsorted(columns, np.arange(shape[1] + 1)).tolist(),
-        shape=shape,
-        has_canonical_format=True,
-    )
 
 
 def _clarabel_cones(cones: list[tuple[Kind, int]]) -> list[Any]:

@@ -7,15 +7,12 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyomo.core import Constraint, Objective
 from pyomo.repn.standard_repn import generate_standard_repn
 
+from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.clock import checkpoint
 from gmd_gdp.solvers.presolve import ONE, Kind, Membership, Row, presolve
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
 
 
 class NotConicError(Exception):

@@ -51,6 +51,7 @@ _AMPL_PROGRAMS = "bonmin", "couenne"
 _ALGORITHMS = "gdpopt", "gmd", "mindtpy", "multistart"
 _LOCAL = {"bonmin", "conopt", "cyipopt", "ipopt", "knitro", "knitroampl"}
 """They take the rotated cones for convex functions, or ignore integers, so they prove nothing."""
+_LIMITS = Ending.maxTimeLimit, Ending.maxEvaluations, Ending.maxIterations, Ending.resourceInterrupt
 _NO_POINT = Ending.infeasible, Ending.infeasibleOrUnbounded, Ending.unbounded
 
 
@@ -93,16 +94,17 @@ def solve(model: Any, solver: str, request: Request) -> Outcome:
     if ending == Ending.infeasible and not is_local:
         return Outcome("infeasible", None, -math.inf, 0, str(solver), tuple(notes))
     objective = None if ending in _NO_POINT else _load(model, results)
-    if objective is None and ending != Ending.maxTimeLimit:
+    if objective is None and ending not in _LIMITS:
         raise SolverError(f"The solver {solver} ended without a solution, as '{ending}'.")
     bound = -math.inf if is_local else _bound(results)
+    early = None
     status: Status = "time_limit" if ending == Ending.maxTimeLimit else "feasible"
     if objective is not None and bound > -math.inf and ending == Ending.optimal:
         status = "optimal"
     elif status == "feasible":
-        proof = "proves no bound" if bound == -math.inf else f"stopped early, as '{ending}'"
-        notes.append(f"The solver {solver} {proof}, so a better plan may exist.")
-    return Outcome(status, objective, bound, 0, str(solver), tuple(notes))
+        proof = f"stopped early, as '{ending}'" if ending != Ending.optimal else "proves no bound"
+        early = f"The solver {solver} {proof}, so a better plan may exist."
+    return Outcome(status, objective, bound, 0, str(solver), tuple(notes), early)
 
 
 def _settings(solver: str, dialect: _Dialect, request: Request) -> tuple[dict[str, Any], list[str]]:

@@ -31,6 +31,7 @@ def solve_misocp(
     warm_start: bool = False,
     precise: bool = False,
     seed: int | None = None,
+    nlp: str = "auto",
     on_progress: Callable[[float, float], None] | None = None,
     on_incumbent: Callable[[Reader], None] | None = None,
 ) -> Outcome:
@@ -50,6 +51,7 @@ def solve_misocp(
         warm_start=warm_start,
         precise=precise,
         seed=seed,
+        nlp=nlp,
         on_progress=on_progress,
         on_incumbent=on_incumbent,
     )

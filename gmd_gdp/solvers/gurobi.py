@@ -19,6 +19,7 @@ _STATUS: dict[int, Status] = {
     GRB.INTERRUPTED: "interrupted",
     GRB.INFEASIBLE: "infeasible",
 }
+_OWN_LIMITS = GRB.ITERATION_LIMIT, GRB.NODE_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT, GRB.USER_OBJ_LIMIT
 
 
 class UnavailableError(SolverError):
@@ -147,7 +148,7 @@ def _outcome(gurobi: gurobipy.Model, request: Request) -> Outcome:
     status = _STATUS.get(gurobi.Status)
     if gurobi.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):
         raise NoOptimumError
-    if status is None and not gurobi.SolCount:
+    if status is None and not (gurobi.SolCount or gurobi.Status in _OWN_LIMITS):
         raise SolverError(f"Gurobi ended without a solution, with status code {gurobi.Status}.")
     objective = gurobi.ObjVal if gurobi.SolCount else None
     bound = _proven(getattr(gurobi, "ObjBound", -math.inf))
@@ -155,5 +156,7 @@ def _outcome(gurobi: gurobipy.Model, request: Request) -> Outcome:
         bound = objective if status == "optimal" and not gurobi.IsMIP else min(bound, objective)
         if status == "optimal" and not request.is_proven(objective, bound):
             status = None  # an option loosened the gap
-    notes = () if status else (f"Gurobi stopped early, with status code {gurobi.Status}.",)
-    return Outcome(status or "feasible", objective, bound, int(gurobi.NodeCount), "gurobi", notes)
+    early = None if status else f"Gurobi stopped early, with status code {gurobi.Status}."
+    return Outcome(
+        status or "feasible", objective, bound, int(gurobi.NodeCount), "gurobi", (), early
+    )

@@ -1,30 +1,23 @@
-"""Ipopt, through CasADi, on a Pyomo model that is compiled once and solved many times.
-
-Pyomo's own bridge needs a compiled library that no wheel ships.
-"""
+"""Ipopt on a Pyomo model that is compiled once and solved many times."""
 
 import math
 import threading
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Constraint, value
 from pyomo.core.expr import is_constant
 
+from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.solvers.expression_graph import ExpressionGraph
 from gmd_gdp.solvers.interrupt import deferred_interrupt
+from gmd_gdp.solvers.ipopt_builds import Ipopt, IpoptOptions, Multipliers, Status, ipopt_build
 from gmd_gdp.solvers.program import resting_value, sole_objective
 from gmd_gdp.solvers.restoration import Limits, restored
-
-Array = NDArray[np.float64]
-Index = NDArray[np.int64]
-Status = Literal["converged", "infeasible", "time_limit", "interrupted", "failed"]
-IpoptOptions = Mapping[str, str | int | float]
 
 _ALWAYS: IpoptOptions = {
     "sb": "yes",
@@ -32,24 +25,10 @@ _ALWAYS: IpoptOptions = {
     "option_file_name": "",  # a stray ipopt.opt must not change results
     "check_derivatives_for_naninf": "yes",  # a NaN would otherwise crash the process
 }
-_STATUS: dict[str, Status] = {
-    "Solve_Succeeded": "converged",
-    "Solved_To_Acceptable_Level": "converged",
-    "Infeasible_Problem_Detected": "infeasible",
-    "User_Requested_Stop": "time_limit",
-}
+
 _SPARE_ROWS = 32
 """So many rows with no limits, and a twentieth more, cost less than a new solver without them."""
 _FIXED_ROW_TOLERANCE = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Multipliers:
-    """Of the Lagrangian objective + rows · bodies, and of the variables' bounds."""
-
-    rows: Array
-    lower: Array
-    upper: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +52,10 @@ class CompiledNlp:
     out the constraints that have been deactivated since. The variables' bounds are read once.
     """
 
-    def __init__(self, model: Any) -> None:
-        from gmd_gdp.solvers.casadi_nlp import CasadiNlp
+    def __init__(self, model: Any, nlp: str = "auto") -> None:
+        from gmd_gdp.solvers.derivatives import Derivatives
 
+        self.build = ipopt_build(nlp)
         self.constraints = list(model.component_data_objects(Constraint, active=True))
         sides = [constraint.to_bounded_expression() for constraint in self.constraints]
         with PauseGC():
@@ -84,8 +64,8 @@ class CompiledNlp:
         self._parameters = list(graph.parameters.values())
         self._bounds = _ranges([variable.bounds for variable in self.variables])
         self._stop = _Stop()
-        self._nlp = CasadiNlp(graph, self._stop)
-        self._solvers: dict[object, tuple[Index, Any]] = {}
+        self._nlp = Derivatives(graph)
+        self._solvers: dict[object, tuple[Indices, Ipopt]] = {}
         limits = [limit for lower, _, upper in sides for limit in (lower, upper)]
         self._limits = np.array([value(limit, exception=False) for limit in limits], dtype=float)
         self._mutable_limits = [(i, x) for i, x in enumerate(limits) if not is_constant(x)]
@@ -95,7 +75,7 @@ class CompiledNlp:
             for place, component in enumerate(components)
         }
 
-    def places(self, components: Iterable[Any]) -> Index:
+    def places(self, components: Iterable[Any]) -> Indices:
         """Where these variables are in `x`, or these constraints among the row multipliers.
 
         A variable that appears in no row and not in the objective is at -1.
@@ -115,7 +95,7 @@ class CompiledNlp:
         x: Array | None = None,
         multipliers: Multipliers | None = None,
         *,
-        without: Index | None = None,
+        without: Indices | None = None,
         options: Mapping[str, Any] = {},
         deadline: float | None = None,
     ) -> NlpResult:
@@ -139,29 +119,25 @@ class CompiledNlp:
         needed[[] if without is None else without] = False
         warm = {"warm_start_init_point": "yes" if multipliers else "no"}
         rows, ipopt = self._solver(needed, {**_ALWAYS, **warm, **options})
-        inputs = {"x0": x, "lbx": lower, "ubx": upper}
-        inputs["lbg"] = np.where(holds, floor, -np.inf)[rows]
-        inputs["ubg"] = np.where(holds, ceiling, np.inf)[rows]
+        floors, ceilings = np.where(holds, floor, -np.inf), np.where(holds, ceiling, np.inf)
         if multipliers:
-            inputs["lam_g0"] = (holds * multipliers.rows)[rows]
-            inputs["lam_x0"] = multipliers.upper - multipliers.lower
+            multipliers = multipliers._replace(rows=(holds * multipliers.rows)[rows])
         with deferred_interrupt() as self._stop.pressed:
             self._stop.deadline = math.inf if deadline is None else deadline
-            answer, stats = ipopt(p=p, **inputs), ipopt.stats()
-        x, on_rows, on_bounds = answer["x"], np.zeros(len(active)), answer["lam_x"]
-        on_rows[rows] = holds[rows] * answer["lam_g"]
-        ending = stats["return_status"]
+            answer = ipopt(x, p, Limits(lower, upper, floors[rows], ceilings[rows]), multipliers)
+        x, on_rows = answer.x, np.zeros(len(active))
+        on_rows[rows] = holds[rows] * answer.multipliers.rows
         return NlpResult(
-            "interrupted" if self._stop.pressed.is_set() else _STATUS.get(ending, "failed"),
-            ending.replace("_", " ").capitalize() + ".",
-            float(answer["f"][0]),
+            "interrupted" if self._stop.pressed.is_set() else answer.status,
+            answer.message,
+            answer.objective,
             x,
-            Multipliers(on_rows, np.maximum(-on_bounds, 0), np.maximum(on_bounds, 0)),
-            stats["iter_count"],
+            answer.multipliers._replace(rows=on_rows),
+            answer.iterations,
             np.where(active, self._headroom(x, p, floor, ceiling), np.inf),
         )
 
-    def restore(self, x: Array, held: Index) -> Array | None:
+    def restore(self, x: Array, held: Indices) -> Array | None:
         """A feasible point near `x`, if one is quickly found, with the variables `held` unmoved."""
         (lower, upper, floor, ceiling), p, active = self._read()
         lower[held] = upper[held] = np.clip(x, lower, upper)[held]
@@ -170,7 +146,7 @@ class CompiledNlp:
             x,
             Limits(lower, upper, floor, ceiling),
             lambda x: self._nlp.evaluate(x=x, p=p)["g"],
-            lambda x: self._nlp.jacobian(x, p),
+            lambda x: self._nlp.jacobian_at(x, p),
         )
 
     def _read(self) -> tuple[Limits, Array, Any]:
@@ -181,7 +157,7 @@ class CompiledNlp:
         active = np.array([constraint.active for constraint in self.constraints], dtype=bool)
         return Limits(lower, upper, *self._row_limits()), p, active
 
-    def _solver(self, needed: Any, options: IpoptOptions) -> tuple[Index, Any]:
+    def _solver(self, needed: Any, options: IpoptOptions) -> tuple[Indices, Ipopt]:
         """Ipopt with these options, on at least the rows that are needed."""
         key, rows = frozenset(options.items()), np.flatnonzero(needed)
         kept, ipopt = self._solvers.get(key, (rows, None))
@@ -189,8 +165,17 @@ class CompiledNlp:
         if len(both) > 1.05 * len(rows) + _SPARE_ROWS:
             both = rows
         if ipopt is None or not np.array_equal(both, kept):
-            self._solvers[key] = both, self._nlp.ipopt(both, options)
+            self._solvers[key] = both, self._ipopt(both, options)
         return self._solvers[key]
+
+    def _ipopt(self, rows: Indices, options: IpoptOptions) -> Ipopt:
+        if self.build == "cyipopt":
+            from gmd_gdp.solvers.ipopt_cyipopt import CyIpopt
+
+            return CyIpopt(self._nlp, rows, options, self._stop)
+        from gmd_gdp.solvers.ipopt_casadi import CasadiIpopt
+
+        return CasadiIpopt(self._nlp, rows, options, self._stop)
 
     def _headroom(self, x: Array, p: Array, floor: Array, ceiling: Array) -> Array:
         bodies = self._nlp.evaluate(x=x, p=p)["g"]

@@ -5,7 +5,8 @@ from typing import Any
 
 from pyomo.opt import SolverResults, TerminationCondition
 
-from gmd_gdp.solvers.ipopt import CompiledNlp, IpoptOptions
+from gmd_gdp.solvers.ipopt import CompiledNlp
+from gmd_gdp.solvers.ipopt_builds import IpoptOptions
 
 _TERMINATION = {
     "converged": TerminationCondition.optimal,
@@ -25,9 +26,9 @@ _OPTIONS: IpoptOptions = {
 class IpoptPlugin:
     """Solves whatever model it is handed, and leaves the last iterate in its variables."""
 
-    def __init__(self, deadline: float) -> None:
+    def __init__(self, deadline: float, nlp: str = "auto") -> None:
         self.options: dict[str, Any] = {}
-        self._deadline = deadline
+        self._deadline, self._nlp = deadline, nlp
 
     def available(self) -> bool:
         return True
@@ -35,7 +36,7 @@ class IpoptPlugin:
     license_is_valid = available
 
     def solve(self, model: Any, options: IpoptOptions | None = None, **_: object) -> Any:
-        nlp = CompiledNlp(model)
+        nlp = CompiledNlp(model, self._nlp)
         result = nlp.solve(options={**_OPTIONS, **(options or {})}, deadline=self._deadline)
         if result.status == "interrupted":
             signal.raise_signal(signal.SIGINT)  # it was held back; the caller decides

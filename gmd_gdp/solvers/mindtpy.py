@@ -54,7 +54,7 @@ def solve(program: Program, request: Request) -> Outcome:
     import pyomo.environ  # noqa: F401  (MindtPy looks up solvers and transformations by name)
 
     model = _flat_model(program)
-    settings, notes = _settings(program, request)
+    (settings, notes), failure = _settings(program, request), None
     try:
         cones = _Cones(model)
     except NotConicError:
@@ -70,20 +70,27 @@ def solve(program: Program, request: Request) -> Outcome:
         except _StopError:
             pass
         except (ValueError, RuntimeError) as error:
-            notes.append(f"MindtPy failed: {error}")
+            failure = f"MindtPy failed: {error}."
     if search.best is not None:
         program.load(search.best)
     status = search.status()
-    if status is None:
-        raise SolverError(" ".join([*notes, "MindtPy found no solution. Choose the solver scip."]))
-    if status == "feasible":
-        notes.append(
-            "MindtPy stopped before it proved the gap; a better plan may exist. It gives up "
-            "once several masters in a row find no better one: see its option stalling_limit."
-        )
+    if status is None and failure:
+        raise SolverError(f"{failure} It found no solution. Choose the solver scip.")
+
+    early = failure or (
+        "MindtPy stopped before it proved the gap; a better plan may exist. It gives up "
+        "once several masters in a row find no better one: see its option stalling_limit."
+    )
     objective = None if search.best is None else search.cost
-    bound = min(search.bound, search.cost)
-    return Outcome(status, objective, bound, search.mip_iter, "mindtpy", tuple(notes))
+    return Outcome(
+        status or "feasible",
+        objective,
+        search.bound,
+        search.mip_iter,
+        "mindtpy",
+        tuple(notes),
+        early if status in (None, "feasible") else None,
+    )
 
 
 @contextmanager
@@ -218,7 +225,9 @@ class _OuterApproximation(MindtPy_OA_Solver):  # type: ignore[misc]
         """MindtPy would attach a handler of its own."""
 
     def check_subsolver_validity(self) -> None:
-        self.nlp_opt = self.feasibility_nlp_opt = IpoptPlugin(self._request.deadline)
+        self.nlp_opt = self.feasibility_nlp_opt = IpoptPlugin(
+            self._request.deadline, self._request.nlp
+        )
         super().check_subsolver_validity()
 
     def initialize_mip_problem(self) -> None:

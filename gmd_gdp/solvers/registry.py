@@ -11,7 +11,7 @@ IPOPT = "gmd.ipopt"
 
 def register_ipopt() -> None:
     """Pyomo's `ipopt` and `cyipopt` both need a library that no wheel ships."""
-    SolverFactory.register(IPOPT, doc="Ipopt through CasADi, as gmd-gdp installs it")(_ipopt)
+    SolverFactory.register(IPOPT, doc="Ipopt, as gmd-gdp installs it")(_ipopt)
 
 
 def _ipopt(**_: object) -> Any:

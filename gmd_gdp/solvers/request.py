@@ -38,6 +38,8 @@ class Outcome:
     nodes: int
     solver: str
     notes: tuple[str, ...] = ()
+    why_unproven: str | None = None
+    """Of a "feasible" end, which may have no solution. Other solves may yet prove the gap."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,7 @@ class Request:
     warm_start: bool
     precise: bool = False
     seed: int | None = None
+    nlp: str = "auto"
     on_progress: Callable[[float, float], None] | None
     on_incumbent: Callable[[Reader], None] | None
 

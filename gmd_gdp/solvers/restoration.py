@@ -8,11 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-Array = NDArray[np.float64]
+from gmd_gdp.arrays import Array
 
 _TOLERANCE = 1e-8
 _STEPS, _FACTORISATIONS = 30, 6

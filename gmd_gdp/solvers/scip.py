@@ -182,12 +182,11 @@ def _outcome(scip: Any, request: Request) -> Outcome:
     status = "optimal" if request.is_proven(incumbent, bound) else _STATUS.get(reason)
     if reason in ("unbounded", "inforunbd"):
         raise NoOptimumError
-    if status is None and not scip.getNSols():
+    if status is None and not (scip.getNSols() or reason.endswith("limit")):
         raise SolverError(f"SCIP ended without a solution, with the status '{reason}'.")
-    if status is None:
-        notes.append(f"SCIP stopped early, with the status '{reason}'.")
+    early = None if status else f"SCIP stopped early, with the status '{reason}'."
     if (request.threads or 1) > 1:
         notes.append(f"SCIP searches on one thread, though {request.threads} were allowed.")
     objective = incumbent if scip.getNSols() else None
     nodes = scip.getNTotalNodes()
-    return Outcome(status or "feasible", objective, bound, nodes, "scip", tuple(notes))
+    return Outcome(status or "feasible", objective, bound, nodes, "scip", tuple(notes), early)

@@ -22,8 +22,8 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.options import CHOICES, require_choice
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds, root_of
+from gmd_gdp.uncertainty.storm import Storm
 
 if TYPE_CHECKING:
     import pandas as pd

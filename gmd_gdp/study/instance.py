@@ -15,10 +15,10 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.document import FORMAT
 from gmd_gdp.results.options import MitigateArguments, Options
 from gmd_gdp.results.plan import Plan, plan_to_dict
-from gmd_gdp.storm.ambiguity import Storm
 from gmd_gdp.study.own_formulations import OwnFormulation, registered
 from gmd_gdp.study.performance import METHOD_KEYS
 from gmd_gdp.study.verdicts import root_of
+from gmd_gdp.uncertainty.storm import Storm
 
 ROOT = "root"
 _ONE_AT_A_TIME = threading.Lock()
@@ -49,7 +49,7 @@ class Job:
     start: Plan | None = None
     command: str = "solve"
     repeat: int | None = None
-    """Tells apart the runs of a command that takes no seed."""
+    """The seed of `mitigate`. Stores key it apart from the options."""
     formulations: tuple[OwnFormulation, ...] = ()
 
     def run(self, grid: Grid) -> dict[str, Any]:
@@ -65,6 +65,7 @@ class Job:
                 from gmd_gdp.drivers.mitigation.mitigate import mitigate  # loads Ipopt and Numba
 
                 own = {k: v for k, v in options.items() if k in MitigateArguments.__annotations__}
+                own["seed"] = self.repeat
                 plan = mitigate(grid, self.storm, start=self.start, jobs=1, **own)
             else:
                 plan = solve(grid, self.storm, recover=self.recover, start=self.start, **options)
@@ -119,7 +120,7 @@ class Instance:
         return replace(self, job=job).key
 
     def _options_with(self, *kept: str) -> Options:
-        dropped = {*METHOD_KEYS, "seed", "gap", "time_limit"} - set(kept)
+        dropped = {*METHOD_KEYS, "nlp", "seed", "gap", "time_limit"} - set(kept)
         return Options.of({k: v for k, v in vars(self.job.options).items() if k not in dropped})
 
     def matches(self, plan: Plan) -> bool:
@@ -127,7 +128,8 @@ class Instance:
         grids = plan.grid, self.case.grid
         if not self.job.options.free_shunts and grids[0] != grids[1]:
             grids = _shunts_locked(grids[0]), _shunts_locked(grids[1])
-        return plan.options == self.job.options and grids[0] == grids[1]
+        stored = replace(plan.options, seed=None) if plan.command == "mitigate" else plan.options
+        return stored == self.job.options and grids[0] == grids[1]
 
 
 def _shunts_locked(grid: Grid) -> Grid:

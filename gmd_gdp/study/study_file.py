@@ -22,12 +22,12 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.file import load_plan
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.support import as_field
 from gmd_gdp.study.compare import applicable_drivers
 from gmd_gdp.study.instance import Case, Instance, Job
 from gmd_gdp.study.own_formulations import own_formulations
 from gmd_gdp.study.performance import METHOD_KEYS
+from gmd_gdp.uncertainty.polygons import as_field
+from gmd_gdp.uncertainty.storm import Storm
 
 FORMAT = 1
 MAX_INSTANCES = 100_000
@@ -44,7 +44,7 @@ _KEYS = (
 )
 _TABLE_KEYS = {"case": _CASE_KEYS, "method": METHOD_KEYS}
 _COMMANDS = "solve", "mitigate", "compare"
-_NOT_FOR_MITIGATE = {*_OPTION_KEYS, "recover"} - {*MitigateArguments.__annotations__, "seed"}
+_NOT_FOR_MITIGATE = {*_OPTION_KEYS, "recover"} - {*MitigateArguments.__annotations__}
 _NUMBER_LISTS = (
     *("mean", "relative_mean"),
     *("blocker_sites", "switchable_generators"),

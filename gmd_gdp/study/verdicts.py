@@ -3,11 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
+from gmd_gdp.drivers.root import root_bound
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.triangle import with_triangle_chosen
+from gmd_gdp.drivers.triangle import TriangleSearch
 from gmd_gdp.errors import reason_of
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.root import root_bound
 from gmd_gdp.results.plan import Plan, relative_gap
 
 Row = dict[str, Any]
@@ -29,7 +29,8 @@ class Root(NamedTuple):
 
 def root_of(problem: Problem, model: Any = None) -> Root:
     try:
-        bound = root_bound(with_triangle_chosen(Run(problem)), model)
+        TriangleSearch(run := Run(problem)).choose()
+        bound = root_bound(run.problem, model)
     except Exception as error:
         return Root(None, reason_of(error))
     return Root(bound) if bound < math.inf else Root(None, "the relaxation is infeasible")

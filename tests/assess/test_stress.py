@@ -8,18 +8,18 @@ from ac_grids import ac_grid, held, link
 
 from gmd_gdp.assess.stress import stress
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.margins import switch_prices
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Cost
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.load import load
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork
 from gmd_gdp.physics.gic import gic
+from gmd_gdp.recourse.exact.sensitivities import switch_prices
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.verification import Verifier
-from gmd_gdp.storm.ambiguity import Storm
+from gmd_gdp.uncertainty.storm import Storm
 
 CALM = (0, 0)
 LOAD = {"load_mw": 150, "load_mvar": 40}

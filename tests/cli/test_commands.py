@@ -54,7 +54,7 @@ def test_every_option_of_the_library_has_a_flag_that_reaches_it(cli):
         --action-cost 3 --keep-connected --max-gic 900 --relaxation tight --formulation bigm
         --driver ccg --solver scip --gap 0.01 --time-limit 60 --threads 1 --plain-ccg
         --solver-option limits/nodes=9000 --subproblem kkt --switchable-generators none
-        --free-shunts --seed 7"""
+        --free-shunts --seed 7 --nlp casadi"""
     assert cli(line).code == 0
     plan = gmd.load_plan("p.json")
     given, default = dataclasses.asdict(plan.options), dataclasses.asdict(Options())

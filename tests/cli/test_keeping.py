@@ -7,6 +7,7 @@ import pytest
 
 import gmd_gdp as gmd
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.results.plan import Heat
 
 LINE = "solve b4gic --radius 15 --mean 3 6 --no-recover"
 IMPOSSIBLE = f"{LINE} --max-switches 0 --max-gic 1"
@@ -64,6 +65,18 @@ def test_a_resumed_run_never_replaces_its_start_with_a_dearer_plan(cli, solve_th
     seen = solve_that(replace(found, objective=2 * found.objective), KeyboardInterrupt())
     assert "left as it was" in cli(f"{LINE} --start p.json --out p.json").err
     assert seen == [gmd.load_plan("p.json").objective] == [found.objective]
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [{"secure_mw": 100.0}, {"record": {"name": "x"}, "heat": Heat("x", "B", 80.0, 200.0)}],
+    ids=str,
+)
+def test_a_dearer_plan_that_keeps_a_new_rule_replaces_its_start(cli, solve_that, found, rule):
+    found.save("p.json")
+    seen = solve_that(replace(found, objective=2 * found.objective, **rule), KeyboardInterrupt())
+    assert "left as it was" not in cli(f"{LINE} --start p.json --out p.json").err
+    assert seen == [gmd.load_plan("p.json").objective] == [2 * found.objective]
 
 
 def test_no_plan_is_exit_1_and_replaces_no_file(cli):

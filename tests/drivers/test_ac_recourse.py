@@ -6,20 +6,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from brute_force import allowed_topologies
+from brute_force import allowed_topologies, opens_what_is_dark
 from random_grids import DRIVERS, TRIANGLE, changed, random_grid
 from scipy.optimize import linprog
 
 import gmd_gdp as gmd
-from gmd_gdp.drivers.rules.dark import DarkIslands
-from gmd_gdp.drivers.rules.rulebook import Rulebook
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Branch, Bus, Cost, Generator
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.recourse.choice import recourse_of
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.report.plan import plan_report
 from gmd_gdp.report.render import plain_text
 from gmd_gdp.results.options import Options
@@ -95,9 +92,13 @@ def test_the_plan_is_the_best_and_the_bound_holds_for_all(name):
 def test_no_cut_and_no_relaxed_cost_exceeds_a_true_cost(name):
     (grid, storm), costs = INSTANCES[name], enumerated(name)
     problem = Problem(grid, storm, Options(recourse="ac", relaxation="tight", **SWITCHES))
-    relaxation = relaxation_of(first_stage_model(problem), "hull", lambda: False)
-    allowed = filter(Rulebook(problem, [DarkIslands(problem)]).passes, costs)
-    states = {t: (relaxation.states(t), DcFlow(problem.network, t).effective_amps) for t in allowed}
+    relaxation = recourse_of(problem).relaxation("hull", lambda: False)
+
+    states = {
+        t: (relaxation.states(t), DcFlow(problem.network, t).effective_amps)
+        for t in costs
+        if opens_what_is_dark(grid, t)
+    }
     cuts = [relaxation.cut(z.clip(0.01, 0.99), amps) for z, amps in states.values()]
     for topology, (z, amps) in states.items():
         ceiling = costs[topology] * (1 + 1e-6)
@@ -128,8 +129,8 @@ def test_fields_that_the_run_did_not_choose_are_no_worse(storm):
     grid = random_grid(3)
     limits = {"switchable_branches": [4], "switchable_generators": [], "max_blockers": 1}
     plan = gmd.mitigate(grid, storm, recourse="ac", gap=0.01, blocker_cost=70, **limits)
-    corners = storm.fields
-    if storm.has_arc:
+    corners = storm.ambiguity.support.corners
+    if storm.ambiguity.support.has_arc:
         angles = np.linspace(0, math.pi, 23)
         corners = 12 * np.column_stack([np.cos(angles), np.sin(angles)])
     inside = np.random.default_rng(0).dirichlet([0.2] * len(corners), 12) @ corners

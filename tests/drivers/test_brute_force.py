@@ -56,7 +56,9 @@ def test_each_kind_of_storm(driver, storm):
     grid, storm = random_grid(3), STORMS[storm]
     plan = solve(grid, storm, **DRIVERS[driver], **FEW_SWITCHES)
     assert_optimal(plan, all_costs(grid, storm, **FEW_SWITCHES))
-    assert (storm.warning in plan.notes) == (storm.radius > 0 and len(storm.fields) < 3)
+    assert (storm.ambiguity.warning in plan.notes) == (
+        storm.radius > 0 and len(storm.ambiguity.support.corners) < 3
+    )
     fields, weights = np.hsplit(np.array(plan.worst_case), [2])
     assert weights.sum() == pytest.approx(1)
     assert storm.mean is None or (weights * fields).sum(axis=0) == pytest.approx(storm.mean)
@@ -145,7 +147,8 @@ def test_a_blocker_can_raise_the_gic_of_a_neighbour():
     assert_optimal(plan, all_costs(grid, storm, **limits))
     assert plan.blocked_substations == [1]
     before, after = (
-        dc_state(dc_network(grid), t, storm.fields)[:, 0] for t in (Topology(), plan.topology)
+        dc_state(dc_network(grid), t, storm.ambiguity.support.corners)[:, 0]
+        for t in (Topology(), plan.topology)
     )
     own, neighbour = 1, 2
     assert after[own] < 1e-6

@@ -8,10 +8,10 @@ from brute_force import all_costs, allowed_topologies, assert_optimal
 from random_grids import DRIVERS, TRIANGLE, changed, random_grid
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.equipment import Cost, Device
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.options import Options
 
 LIMITS = {"switchable_branches": (3, 4, 5), "free_shunts": True}
@@ -102,8 +102,8 @@ def test_a_general_solver_finds_it_too(formulation):
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(CHOICES, 10)))
 def test_no_topology_costs_less_under_exact_ac_than_the_bound(name, seed, recourse, storm):
     grid = equipped(name, seed)
-    solver = pricing_of(Problem(grid, storm, Options(recourse=recourse, **LIMITS)))
-    costs = {t: solver.solve(t, settle=True).cost for t in allowed_topologies(grid, **LIMITS)}
+    solver = recourse_of(Problem(grid, storm, Options(recourse=recourse, **LIMITS))).pricing()
+    costs = {t: solver.solve(t, refine=True).cost for t in allowed_topologies(grid, **LIMITS)}
     assert None not in costs.values()
     best = min(costs.values())
     plan = gmd.mitigate(grid, storm, gap=0.01, recourse=recourse, **LIMITS)

@@ -10,7 +10,7 @@ import gmd_gdp as gmd
 from gmd_gdp.drivers.rules.dark import DarkIslands
 from gmd_gdp.drivers.rules.hot_spots import HotSpots
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.search.shortlist import find_feasible
+from gmd_gdp.drivers.search.feasibility import feasible_topologies
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -98,7 +98,7 @@ def test_a_large_grid_is_led_to_a_cool_start(data):
     problem = Problem(grid, gmd.Storm.from_record(RECORD), Options())
     limit = hottest([], grid=grid) - 30
     rules = [DarkIslands(problem), HotSpots(problem, RECORD, limit, "worst", 80)]
-    topology = find_feasible(Run(problem), lambda _: True, rules)
+    topology = next(feasible_topologies(Run(problem), lambda _: True, rules, 1))
     assert hottest(topology.open_branches, grid=grid) <= limit
 
 

@@ -10,23 +10,21 @@ from random_grids import TRIANGLE, random_grid
 
 from gmd_gdp import Storm, mitigate
 from gmd_gdp.drivers.mitigation.annealing import Annealing
-from gmd_gdp.drivers.mitigation.estimate import DIRECTIONS, Estimator
-from gmd_gdp.drivers.rules.dark import DarkIslands
-from gmd_gdp.drivers.rules.rulebook import Rulebook
+from gmd_gdp.drivers.mitigation.estimate import Estimator
 from gmd_gdp.drivers.search.moves import Moves
-from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.recourse.choice import recourse_of
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 from gmd_gdp.results.options import Options
 
 
 def estimate_at(problem, centre):
-    solver, estimator = pricing_of(problem), Estimator(problem)
+    solver, estimator = recourse_of(problem).pricing(), Estimator(problem)
     solver.solve(centre)
-    return estimator.near(centre, solver.margins(), estimator.prices(solver.margins()))
+    return estimator.near(centre, solver.sensitivities(), estimator.prices(solver.sensitivities()))
 
 
 def proposals(problem, estimate, rules=(), seeds=range(3)):
@@ -65,7 +63,9 @@ def test_a_walk_values_each_topology_as_new_solves_of_both_networks_do(seed, cen
     )
 
     def cost(topology):
-        sizes = np.abs(DIRECTIONS @ DcFlow(problem.network, topology).effective_amps.T)
+        sizes = np.abs(
+            problem.support.directions @ DcFlow(problem.network, topology).effective_amps.T
+        )
         first, *others = (estimate.per_amp * sizes).sum(axis=(1, 2)) + estimate.constants
         z = [switch in topology.actions for switch in problem.switches]
         loss = np.dot(*dc_power_flow(network, topology, injections))
@@ -86,8 +86,8 @@ def test_a_walk_keeps_the_budgets_and_the_rules_cuts():
     spared, north = Switch("branch", 3), np.array([0.0, 1.0])
     most = 1.01 * abs(DcFlow(problem.network, Topology()).effective_amps[1] @ north)
     rules = [
-        Cut.requiring(0.0, -1.0 * np.array([s == spared for s in problem.switches])),
-        Cut.capping(count, 1, north, most),
+        BendersCut.requiring(0.0, -1.0 * np.array([s == spared for s in problem.switches])),
+        BendersCut.capping(count, 1, north, most),
     ]
     found = [proposal.topology for proposal in proposals(problem, eager, rules)]
     assert max(len(topology.open_branches) for topology in found) == 2
@@ -107,7 +107,7 @@ def _local(monkeypatch):
 @pytest.mark.parametrize("storm", [Storm(0), Storm(16), Storm(16, (3, 4))], ids=str)
 def test_it_takes_calm_weather_and_the_disc(storm, recourse):
     plan = mitigate(random_grid(0), storm, recourse=recourse, max_blockers=1, gap=1e-3)
-    assert plan.lower_bound <= plan.objective <= plan.intact_cost * (1 if storm.is_calm else 0.5)
+    assert plan.lower_bound <= plan.objective <= plan.intact_cost * (1 if not storm.radius else 0.5)
 
 
 @pytest.mark.usefixtures("_local")
@@ -116,8 +116,7 @@ def test_it_takes_calm_weather_and_the_disc(storm, recourse):
 def test_it_saves_nearly_what_enumeration_does_and_says_what_it_screened(seed, recourse):
     grid, storm = random_grid(seed), Storm(16, (3, 4), "inner:3")
     problem = Problem(grid, storm, Options(relaxation="tight", recourse=recourse))
-    solver, rules = pricing_of(problem), Rulebook(problem, [DarkIslands(problem)])
-    allowed = filter(rules.passes, allowed_topologies(grid))
+    solver, allowed = recourse_of(problem).pricing(), allowed_topologies(grid)
     least = min(solver.solve(topology).cost or math.inf for topology in allowed)
     plan = mitigate(grid, storm, recourse=recourse)
     assert plan.lower_bound <= least < 0.9 * plan.intact_cost

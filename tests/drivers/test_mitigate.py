@@ -4,19 +4,15 @@ import math
 from functools import cache
 
 import pytest
-from brute_force import all_costs, allowed_topologies, topology_cost
+from brute_force import allowed_topologies, keeps_2n, opens_what_is_dark, topology_cost
 from random_grids import DRIVERS, FEW_SWITCHES, TRIANGLE, random_grid
 
 from gmd_gdp import InputError, Storm, mitigate, solve
-from gmd_gdp.drivers.rules.dark import DarkIslands
-from gmd_gdp.drivers.rules.rulebook import Rulebook
-from gmd_gdp.exact.local_ac import LocalAc, NoPointError
-from gmd_gdp.exact.recovery import ExactSolver
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.recourse.choice import recourse_of
+from gmd_gdp.recourse.exact.local_ac import LocalAc, NoPointError
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.verification import Verifier
 
@@ -24,10 +20,8 @@ from gmd_gdp.results.verification import Verifier
 @cache
 def ac_costs(seed):
     grid = random_grid(seed)
-    solver = ExactSolver(grid, TRIANGLE, Options())
-    problem = Problem(grid, TRIANGLE, Options(relaxation="tight"))
-    allowed = filter(Rulebook(problem, [DarkIslands(problem)]).passes, allowed_topologies(grid))
-    return {t: solver.solve(t).cost or math.inf for t in allowed}
+    solver = recourse_of(Problem(grid, TRIANGLE, Options())).pricing()
+    return {t: solver.solve(t).cost or math.inf for t in allowed_topologies(grid)}
 
 
 def assert_holds(plan, least):
@@ -40,8 +34,10 @@ def assert_holds(plan, least):
 def test_the_tight_bound_lies_between_the_papers_and_the_ac_cost(seed):
     grid = random_grid(seed)
     problem = Problem(grid, TRIANGLE, Options(relaxation="tight"))
-    side = relaxation_of(first_stage_model(problem), "hull", lambda: False)
+    side = recourse_of(problem).relaxation("hull", lambda: False)
     for topology, exact in ac_costs(seed).items():
+        if not (keeps_2n(grid, topology) and opens_what_is_dark(grid, topology)):
+            continue  # one of the two relaxations does not price it
         amps = DcFlow(problem.network, topology).effective_amps
         tight = side.evaluate(topology, amps, accuracy=1e-6)
         assert (
@@ -104,9 +100,10 @@ def test_each_limit_is_kept(monkeypatch, limits, shortlist):
         monkeypatch.setattr("gmd_gdp.drivers.mitigation.mitigate.is_exhaustible", lambda _: False)
         monkeypatch.setattr("gmd_gdp.drivers.search.shortlist.PATIENCE", 12)
     grid = random_grid(0)
-    allowed = [t for t, cost in all_costs(grid, TRIANGLE, **limits).items() if cost < math.inf]
-    solver = ExactSolver(grid, TRIANGLE, Options(**limits))
-    least = min(solver.solve(topology).cost for topology in allowed)
+    solver = recourse_of(Problem(grid, TRIANGLE, Options(**limits))).pricing()
+    costs = {t: solver.solve(t).cost for t in allowed_topologies(grid, **limits)}
+    allowed = [topology for topology, cost in costs.items() if cost is not None]
+    least = min(map(costs.get, allowed))
     plan = mitigate(grid, TRIANGLE, gap=1e-2, **limits)
     assert_holds(plan, least)
     assert plan.topology in allowed
@@ -159,4 +156,6 @@ def test_when_recovery_fails_the_relaxed_plan_is_delivered(monkeypatch):
 
 def test_a_mean_on_the_edge_is_warned_of():
     storm = Storm(12, (0, 0))
-    assert storm.warning in mitigate(random_grid(3), storm, gap=0.05, max_switches=0).notes
+    assert (
+        storm.ambiguity.warning in mitigate(random_grid(3), storm, gap=0.05, max_switches=0).notes
+    )

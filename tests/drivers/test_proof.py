@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from brute_force import all_costs
 from pyomo.core import Constraint, Transformation, TransformationFactory, Var
@@ -13,14 +14,16 @@ from gmd_gdp import clock
 from gmd_gdp.drivers.mitigation.order import complete_order
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.report.plan import plan_report
 from gmd_gdp.report.render import plain_text
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.options import Options
+from gmd_gdp.uncertainty.scenario import Distribution
 
+NO_FIELDS = Distribution(np.zeros((0, 2)), np.zeros(0), 0.0, np.zeros(0))
 GRID, B4GIC = random_grid(3), gmd.load("b4gic")
 
 
@@ -91,7 +94,7 @@ def test_a_sound_formulation_is_confirmed(formulation):
 @pytest.mark.parametrize(("bound", "shown"), [(999.95, 999.95), (1000.001, 1000), (1001, None)])
 def test_only_rounding_may_lift_a_bound_above_the_plan(bound, shown):
     run = Run(Problem(B4GIC, gmd.Storm(0), Options()))
-    run.bound, run.best = bound, Candidate(Topology(), 1000.0, None, None, ())
+    run.bound, run.incumbent = bound, Candidate(Topology(), 1000.0, None, None, NO_FIELDS)
     plan = run.plan()
     assert (plan.lower_bound, plan.status) == (shown, "optimal" if shown else "feasible")
     assert shown or "1,001.00" in plan.fault
@@ -111,7 +114,7 @@ def test_an_unbounded_model_is_not_called_infeasible(driver, is_conic):
 
 @pytest.mark.parametrize("name", ["hull", "bigm", "mbigm", "gdp.bigm"])
 def test_a_transformation_ends_at_the_time_limit(name):
-    model = first_stage_model(Problem(GRID, TRIANGLE, Options()))
+    model = recourse_of(Problem(GRID, TRIANGLE, Options())).first_stage_model()
     with pytest.raises(clock.OutOfTime), clock.limited_to(-1):
         reformulate(model, name)
     assert model.branch_switch[1].active
@@ -128,12 +131,12 @@ def test_multiple_big_m_ends_between_two_of_its_solves(monkeypatch):
     monkeypatch.setattr(multiple_bigm, "_calc_M", counted)
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: len(solves)))
     with pytest.raises(clock.OutOfTime), clock.limited_to(2.5):
-        reformulate(first_stage_model(Problem(GRID, TRIANGLE, Options())), "mbigm")
+        reformulate(recourse_of(Problem(GRID, TRIANGLE, Options())).first_stage_model(), "mbigm")
     assert len(solves) == 3
 
 
 def test_a_run_cut_short_does_not_say_that_nothing_is_needed(monkeypatch):
-    monkeypatch.setattr(Run, "seconds_left", property(lambda run: 0.0 if run.best else 60.0))
+    monkeypatch.setattr(Run, "seconds_left", property(lambda run: 0.0 if run.incumbent else 60.0))
     plan = gmd.solve(GRID, TRIANGLE, time_limit=60)
     text = plain_text(plan_report(plan))
     assert plan.status == "time_limit" and not plan.topology.actions
@@ -153,7 +156,7 @@ def test_a_blackout_shows_wherever_the_plan_does():
 
 def test_every_action_is_ordered_with_no_time_left_and_keeps_the_rules():
     run = Run(Problem(GRID, TRIANGLE, Options()))
-    run.best, steps = Candidate(Topology.of([1, 5], [2]), 7.0, None, None, ()), []
+    run.incumbent, steps = Candidate(Topology.of([1, 5], [2]), 7.0, None, None, NO_FIELDS), []
     complete_order(run, steps)
     order = [tuple(step.switch) for step in steps]
     assert len(set(order)) == 3 and order.index(("generator", 2)) < order.index(("branch", 5))

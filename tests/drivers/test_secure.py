@@ -11,12 +11,12 @@ from random_grids import random_grid
 import gmd_gdp as gmd
 from gmd_gdp.drivers.rules.secure import Secure
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.exact.outages import unserved_mw
-from gmd_gdp.exact.recourse import pricing_of
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.transport import Transport
+from gmd_gdp.recourse.choice import recourse_of
+from gmd_gdp.recourse.exact.contingencies import unserved_mw
+from gmd_gdp.recourse.exact.stress import StressSolver
+from gmd_gdp.recourse.relaxed.transport import Transport
 from gmd_gdp.report.plan import plan_report
 from gmd_gdp.report.render import plain_text
 from gmd_gdp.results.options import Options
@@ -66,7 +66,7 @@ def test_ratings_prove_a_breach_and_ipopt_only_finds_one():
 def enumerated(grid, free, margin, recourse):
     """The least cost of all topologies, and of the secure ones, from cold solves."""
     solver = StressSolver(grid, Options())
-    pricing = pricing_of(Problem(grid, STORM, Options(recourse=recourse)))
+    pricing = recourse_of(Problem(grid, STORM, Options(recourse=recourse))).pricing()
 
     @functools.cache
     def shed(*opened):
@@ -75,7 +75,7 @@ def enumerated(grid, free, margin, recourse):
 
     costs, secure = [], []
     for opened in (c for n in range(len(free) + 1) for c in itertools.combinations(free, n)):
-        costs.append(pricing.solve(Topology.of(opened), settle=True).cost or math.inf)
+        costs.append(pricing.solve(Topology.of(opened), refine=True).cost or math.inf)
         lost = [(), *((b.id,) for b in grid.live_branches if b.id not in opened)]
         if all(shed(*opened, *one) <= shed(*one) + margin for one in lost):
             secure.append(costs[-1])

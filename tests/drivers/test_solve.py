@@ -58,7 +58,7 @@ def test_ctrl_c_keeps_the_best_plan(driver):
 
 @pytest.mark.parametrize("driver", ["search", "monolithic", "ccg"])
 def test_a_time_limit_keeps_the_best_plan(monkeypatch, driver):
-    monkeypatch.setattr(Run, "seconds_left", property(lambda run: 0.0 if run.best else 60.0))
+    monkeypatch.setattr(Run, "seconds_left", property(lambda run: 0.0 if run.incumbent else 60.0))
     plan = solve(GRID, TRIANGLE, time_limit=60, **DRIVERS[driver])
     assert plan.status == ("optimal" if plan.gap <= 1e-4 else "time_limit")
     assert_valid(plan, all_costs(GRID, TRIANGLE))

@@ -11,9 +11,9 @@ from random_grids import FEW_SWITCHES, random_grid
 from gmd_gdp import InputError, Storm, mitigate
 from gmd_gdp.cluster.tasks import connected, run_tasks
 from gmd_gdp.cluster.workers import Workers
-from gmd_gdp.exact.recourse import pricing_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.options import Options
 
 STORM = Storm(16, (3, 4), "inner:3")
@@ -34,16 +34,18 @@ def cluster(tmp_path_factory):
 @pytest.mark.parametrize("recourse", ["allowance", "ac"])
 def test_candidates_are_solved_on_the_workers(cluster, monkeypatch, recourse):
     problem = Problem(random_grid(0), STORM, Options(recourse=recourse))
-    topologies, here = [Topology.of([1]), Topology.of([4])], pricing_of(problem)
+    topologies, here = [Topology.of([1]), Topology.of([4])], recourse_of(problem).pricing()
     costs = [here.solve(topology, cutoff=0).cost for topology in topologies]
     with connected(0, cluster[0]) as client:
-        solver = pricing_of(problem, client)
-        solver.prepare(topologies, solver.solve(Topology()).point, None)
-        monkeypatch.setattr("gmd_gdp.exact.local_ac.LocalAc.solve", lambda *_: pytest.fail("here"))
+        solver = recourse_of(problem).pricing(client)
+        solver.prefetch(topologies, solver.solve(Topology()).point, None)
+        monkeypatch.setattr(
+            "gmd_gdp.recourse.exact.local_ac.LocalAc.solve", lambda *_: pytest.fail("here")
+        )
         found = [solver.solve(topology, cutoff=0) for topology in topologies]
     assert [ac.cost for ac in found] == pytest.approx(costs, rel=1e-5)
     assert all(ac.point.grid is problem.grid for ac in found)
-    assert solver.margins().points[0].bus_prices.real.max() > 0
+    assert solver.sensitivities().points[0].bus_prices.real.max() > 0
 
 
 def test_a_worker_builds_once_though_dask_drops_its_copy_of_the_job(cluster):

@@ -6,12 +6,12 @@ from pyomo.gdp import Disjunction
 from random_grids import TRIANGLE, random_grid
 
 import gmd_gdp as gmd
+from gmd_gdp.drivers.root import root_bound
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import full_model
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.root import root_bound
+from gmd_gdp.recourse.choice import recourse_of
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.general import solve_misocp
 
@@ -34,7 +34,7 @@ def test_no_topology_leaves_the_dc_ranges(case):
     grid = gmd.load(case) if isinstance(case, str) else random_grid(case)
     problem = Problem(grid, gmd.Storm(12, None, "inner:4"), Options(max_blockers=1))
     network, random = problem.network, np.random.default_rng(0)
-    for scenario in full_model(problem).scenario.values():
+    for scenario in recourse_of(problem).full_model().scenario.values():
         induced = network.lengths_km @ scenario.field / 1000
         ranges = {id(x): limits for x, limits in dc_ranges(network, scenario)}
         for share in np.linspace(0, 0.7, 40):
@@ -97,7 +97,7 @@ def test_only_the_first_of_two_twins_opens_alone_unless_the_model_is_the_users(o
         {"switchable_branches": [28, 29], "switchable_generators": []},
     )
     problem = Problem(grid, STORM, Options(**limits))
-    model = gmd.build_model(grid, STORM, **limits) if by_user else full_model(problem)
+    model = gmd.build_model(grid, STORM, **limits) if by_user else recourse_of(problem).full_model()
     reformulate(model, "hybrid")
     for branch in 28, 29:
         model.open[branch].binary_indicator_var.fix(int(branch == opened))

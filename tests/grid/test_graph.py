@@ -1,13 +1,6 @@
-import numpy as np
-import pytest
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-
 from gmd_gdp.grid.graph import part_labels
 
 
-@pytest.mark.parametrize("links", [0, 1, 40, 150, 300, 900])
-def test_parts_are_numbered_as_scipy_numbers_them(links):
-    ends = np.random.default_rng(links).integers(300, size=(links, 2))
-    graph = sparse.csr_array((np.ones(links), tuple(ends.T)), shape=(300, 300))
-    assert part_labels(ends, 300).tolist() == connected_components(graph, False)[1].tolist()
+def test_parts_count_up_with_their_first_nodes():
+    assert part_labels([(4, 1), (5, 3), (3, 0), (0, 3)], 6).tolist() == [0, 1, 2, 0, 1, 0]
+    assert part_labels([], 2).tolist() == [0, 1]

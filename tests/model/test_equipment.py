@@ -7,11 +7,11 @@ import pytest
 from ac_grids import ac_grid, held, link
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.equipment import Cost, Device
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.copper_plate import copper_plate_bound
 from gmd_gdp.model.problem import Problem
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.verification import Verifier
 

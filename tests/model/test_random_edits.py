@@ -10,7 +10,7 @@ import os
 import random
 
 import pytest
-from brute_force import allowed_topologies, topology_cost
+from brute_force import allowed_topologies, keeps_2n, topology_cost
 from pyomo.core import Constraint, LogicalConstraint, Objective, Var, atleast, exactly
 from pyomo.gdp import Disjunct, Disjunction
 from random_grids import DRIVERS, TRIANGLE, changed, random_grid
@@ -174,7 +174,11 @@ def edited(seed):
     """Each kind of edit comes first in turn, and up to two random ones follow."""
     rng, grid = random.Random(seed), random_grid(seed % 4)
     model = build_model(grid, TRIANGLE, **LIMITS)
-    worlds = [World(topology, grid) for topology in allowed_topologies(grid, **LIMITS)]
+    worlds = [
+        World(topology, grid)
+        for topology in allowed_topologies(grid, **LIMITS)
+        if keeps_2n(grid, topology)
+    ]
     for edit in [EDITS[seed % len(EDITS)], *rng.choices(EDITS, k=rng.randrange(3))]:
         effect = edit(model, rng)
         worlds = [after for world in worlds for after in effect(world)]

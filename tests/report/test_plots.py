@@ -11,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import gmd_gdp as gmd
-from gmd_gdp.report.plots import require_plot_path, save_plot
+from gmd_gdp.report.plots.draw import require_plot_path, save_plot
 
 B4GIC = gmd.load("b4gic")
 
@@ -98,7 +98,7 @@ def test_the_worst_case_has_the_triangles_weights(plan):
 )
 def test_every_kind_of_storm_is_in_view(storm):
     view = drawn(storm).viewLim
-    assert all(view.contains(*field) for field in storm.fields)
+    assert all(view.contains(*field) for field in storm.ambiguity.support.corners)
 
 
 def test_the_bounds_end_at_the_plans(plan):

@@ -10,11 +10,12 @@ import gmd_gdp as gmd
 from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.report.blocks import Column, Report, Table
-from gmd_gdp.report.effects import describe, largest_gic, new_islands
+from gmd_gdp.report.effects import describe, largest_gic
 from gmd_gdp.report.frames import plan_frames
 from gmd_gdp.report.plan import plan_report
 from gmd_gdp.report.render import plain_text, print_rich
 from gmd_gdp.report.studies import compare_report
+from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Step, StressRow
 from gmd_gdp.results.point import AcSolution, Costs
@@ -66,7 +67,10 @@ def test_a_plan_is_told_in_an_operators_terms(plan):
 
 def test_the_largest_gic_is_that_of_the_worst_vertex(plan):
     def largest(*switched):
-        tables = (gmd.gic(plan.grid, field, *switched).transformers for field in plan.storm.fields)
+        tables = (
+            gmd.gic(plan.grid, field, *switched).transformers
+            for field in plan.storm.ambiguity.support.corners
+        )
         return max(table.effective_amps.max() for table in tables)
 
     before, after = largest_gic(plan)

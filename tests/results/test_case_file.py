@@ -9,10 +9,10 @@ from grg_pssedata.io import parse_psse_case_file
 from matpowercaseframes import CaseFrames
 
 import gmd_gdp as gmd
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.stored_state import stored_mismatch
+from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.case_file import write_case
 from gmd_gdp.results.options import Options
 

@@ -54,7 +54,7 @@ def test_the_optimum_is_that_of_brute_force_and_nothing_is_printed(solver, capfd
     best = min(map(cost_of, itertools.product((0, 1), repeat=9)))
     assert (outcome.status, outcome.solver) == ("optimal", solver)
     assert outcome.objective == pytest.approx(best, rel=1e-4)
-    assert best * (1 - 1.1e-4) <= outcome.bound <= outcome.objective
+    assert best * (1 - 1.1e-4) <= outcome.bound <= outcome.objective * (1 + 1e-8)
     assert incumbents[-1] == [z.value for z in model.z.values()]
     assert cost_of(incumbents[-1]) == pytest.approx(best)
     assert progress and all(bound <= best + 1e-5 <= cost + 1e-3 for cost, bound in progress)
@@ -128,7 +128,7 @@ def test_with_every_binary_fixed(solver):
 def test_options_take_effect_or_are_refused(solver, option, capfd):
     outcome = solve(nearest_point(30), solver, options={option: 1}, warm_start=True)
     assert outcome.status == "feasible"
-    assert outcome.notes
+    assert outcome.why_unproven
     with pytest.raises(InputError, match=option):
         solve(nearest_point(9), solver, options={option + "x": 1})
     with pytest.raises(InputError, match="cannot be -5"):

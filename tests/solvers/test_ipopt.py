@@ -19,7 +19,7 @@ from pyomo.core import (
 
 from gmd_gdp.errors import SolverError
 from gmd_gdp.solvers import ipopt
-from gmd_gdp.solvers.casadi_nlp import CasadiNlp
+from gmd_gdp.solvers.derivatives import Derivatives
 from gmd_gdp.solvers.expression_graph import ExpressionGraph
 from gmd_gdp.solvers.ipopt import CompiledNlp
 
@@ -130,5 +130,5 @@ def test_random_expressions_have_pyomos_values(seed):
     x = random.uniform(-1, 1, 4)
     for variable, value in zip(graph.variables.values(), x, strict=True):
         variable.value = value
-    values = CasadiNlp(graph, bool).evaluate(x=x, p=np.array([0.7]))
+    values = Derivatives(graph).evaluate(x=x, p=np.array([0.7]))
     assert [*values["g"], *values["f"]] == pytest.approx([expression() for expression in pool])

@@ -8,9 +8,9 @@ import pytest
 from pyomo.core import Constraint, Transformation, TransformationFactory
 
 import gmd_gdp as gmd
+from gmd_gdp.drivers.root import root_bound
 from gmd_gdp.model.formulation import reformulate
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.root import root_bound
 from gmd_gdp.results.options import Options
 
 GRID = gmd.load("b4gic")

@@ -4,10 +4,10 @@ import math
 import time
 from typing import Any
 
+from gmd_gdp.clock import OutOfTime
 from gmd_gdp.drivers.finish import tolerable_cost, undo_idle_actions
 from gmd_gdp.drivers.rules.rulebook import Rulebook
-from gmd_gdp.drivers.run import OutOfTime, Run
-from gmd_gdp.exact.recourse import pricing_of
+from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.alerts import new_islands
 from gmd_gdp.results.candidate import Candidate
@@ -15,33 +15,33 @@ from gmd_gdp.results.point import OperatingPoint
 
 _STRESS_SOLVES = 8
 _SURVEY_SOLVES = 40
-_SETTLING_SOLVES = 70
+_REFINING_SOLVES = 70
 _SOLVES_PER_ORDERED_ACTION = 6
 _WORTH_A_DOUBT = 0.01
-"""A plan that time leaves unsettled replaces a settled one only if it seems this much cheaper."""
+"""A plan that time leaves unrefined replaces a refined one only if it seems this much cheaper."""
 
 
 class AcCosts:
     def __init__(self, run: Run, rules: Rulebook, *, will_order: bool, client: Any = None) -> None:
         self.run, self.rules, self._will_order = run, rules, will_order
-        self.solver = pricing_of(run.problem, client)
+        self.pricing = run.recourse.pricing(client)
         self.known: dict[Topology, float] = {}
         """The cost found for each topology tried; infinite where Ipopt failed."""
         self._seconds = 0.0
-        self._settled: Candidate | None = None
+        self._refined: Candidate | None = None
         """The latest plan whose cost cannot rise."""
         self._tolerated = -math.inf
         """What a simpler plan may cost. It is set when the search is over."""
 
     @property
     def deadline(self) -> float | None:
-        deadline = self.run.deadline if self.run.best else self.run.last_moment
+        deadline = self.run.deadline if self.run.incumbent else self.run.last_moment
         return None if deadline == math.inf else deadline
 
-    def prepare(self, topologies: list[Topology], start: OperatingPoint | None) -> None:
+    def prefetch(self, topologies: list[Topology], start: OperatingPoint | None) -> None:
         """These are about to be priced, which workers can do side by side."""
         began = time.monotonic()
-        self.solver.prepare(topologies, start, self.deadline)
+        self.pricing.prefetch(topologies, start, self.deadline)
         self._seconds += time.monotonic() - began
 
     def price(
@@ -50,26 +50,33 @@ class AcCosts:
         start: OperatingPoint | None = None,
         cutoff: float = math.inf,
         *,
-        settle: bool = False,
+        refine: bool = False,
     ) -> Candidate | None:
         """With no start, from the best plan's point. None if Ipopt fails from every start."""
         run, began = self.run, time.monotonic()
         run.check_time()
-        start = start or (run.best.point if run.best else None)
-        ac = self.solver.solve(topology, start, self.deadline, cutoff=cutoff, settle=settle)
-        self._seconds += 0.0 if settle else time.monotonic() - began
+        start = start or (run.incumbent.point if run.incumbent else None)
+        ac = self.pricing.solve(topology, start, self.deadline, cutoff=cutoff, refine=refine)
+        self._seconds += 0.0 if refine else time.monotonic() - began
         run.counts["ac_solves"] += 1
         if ac.point is None or ac.costs is None:
             run.check_time()
-            self.known[topology] = math.inf if settle else self.known.get(topology, math.inf)
+            self.known[topology] = math.inf if refine else self.known.get(topology, math.inf)
             run.counts["ac_failures"] += 1
             return None
         cost = ac.costs.total
         # A further start can only lower a cost, but further fields can raise it.
         self.known[topology] = cost if ac.fields else min(cost, self.known.get(topology, math.inf))
-        is_settled = self.solver.is_settled(topology)
+        worst, is_refined = self.pricing.distribution(), self.pricing.is_refined(topology)
         return Candidate(
-            topology, cost, ac.point, ac.costs, ac.worst_case, ac.calm or ac, ac.fields, is_settled
+            topology,
+            cost,
+            ac.point,
+            ac.costs,
+            worst,
+            ac.calm or ac,
+            ac.fields,
+            is_refined=is_refined,
         )
 
     def allowed(
@@ -99,51 +106,51 @@ class AcCosts:
             return
         per_action = 2 + _SOLVES_PER_ORDERED_ACTION * self._will_order
         solves = _STRESS_SOLVES + per_action * len(plan.topology.actions)
-        solves += _SURVEY_SOLVES * bool(plan.fields) + _SETTLING_SOLVES * (not plan.is_settled)
+        solves += _SURVEY_SOLVES * bool(plan.fields) + _REFINING_SOLVES * (not plan.is_refined)
         self.run.hold_back_time(solves * self._seconds / self.run.counts["ac_solves"])
 
-    def settle(self) -> None:
+    def refine(self) -> None:
         """Refine the best plan's fields. If that makes it dearer, its rivals get another chance."""
         run = self.run
         try:
-            while run.best is not None and not run.best.is_settled:
-                self._settle(run.best)
+            while run.incumbent is not None and not run.incumbent.is_refined:
+                self._refine(run.incumbent)
                 run.check_time()
                 for topology in sorted(self.known, key=self.known.__getitem__):
                     if self.known[topology] < run.within(0.5 * run.gap):
                         self.offer(topology)
         except OutOfTime:
-            safe = self._settled
+            safe = self._refined
             if safe and run.objective > safe.objective - _WORTH_A_DOUBT * abs(safe.objective):
                 run.adopt(safe)
             raise
-        self._settled = run.best
+        self._refined = run.incumbent
 
-    def _settle(self, rough: Candidate) -> None:
-        safe = self._settled
+    def _refine(self, rough: Candidate) -> None:
+        safe = self._refined
         most = max(safe.objective, self._tolerated) if safe else math.inf
-        found = self.price(rough.topology, rough.point, most, settle=True)
+        found = self.price(rough.topology, rough.point, most, refine=True)
         plan = found if found and found.objective < most else safe
         if plan is None:
-            self.run.best = None
+            self.run.incumbent = None
             return
         self.run.adopt(plan)
-        if plan.is_settled:
-            self._settled = plan
+        if plan.is_refined:
+            self._refined = plan
             self._hold_back_time(plan)
 
     def simplify(self) -> None:
         """Among plans that are equal within the gap, prefer fewer actions and a connected grid."""
         run = self.run
-        assert run.best is not None
+        assert run.incumbent is not None
         most = self._tolerated = math.nextafter(tolerable_cost(run), math.inf)
 
         def trouble(topology: Topology) -> tuple[int, int]:
             return len(new_islands(run.problem.grid, topology)), len(topology.actions)
 
         equals = [topology for topology, cost in self.known.items() if cost < most]
-        for topology in sorted(equals, key=trouble) if run.problem.has_ac_recourse else ():
-            if trouble(topology) >= trouble(run.best.topology):
+        for topology in sorted(equals, key=trouble):
+            if trouble(topology) >= trouble(run.incumbent.topology):
                 break
             if (found := self.allowed(topology, most)) and found.objective < most:
                 run.adopt(found)

@@ -3,21 +3,22 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array, Indices
+from gmd_gdp.drivers.descent import Move
 from gmd_gdp.drivers.mitigation import annealing_kernel as kernel
-from gmd_gdp.drivers.mitigation.estimate import DIRECTIONS, Estimate
-from gmd_gdp.drivers.search.moves import Move
-from gmd_gdp.drivers.search.tree import limit_fields
+from gmd_gdp.drivers.mitigation.estimate import Estimate
+from gmd_gdp.drivers.search.tree import LIMIT_FIELDS
 from gmd_gdp.grid.dc import DcNetwork
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.limits import budgets
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 _DC_LEAK, _AC_LEAK = 1e-6, 1e-4
 """What an open edge still conducts, in siemens and p.u., so that no pivot is zero."""
@@ -38,7 +39,11 @@ class Annealing:
     """The topologies that the listed moves reach from the estimate's centre."""
 
     def __init__(
-        self, problem: Problem, estimate: Estimate, moves: Sequence[Move], rules: Sequence[Cut]
+        self,
+        problem: Problem,
+        estimate: Estimate,
+        moves: Sequence[Move],
+        rules: Sequence[BendersCut],
     ) -> None:
         self._problem, centre = problem, estimate.centre
         self._listed = listed = sorted({switch for move in moves for switch in move})
@@ -65,20 +70,20 @@ class Annealing:
 
         Each has at most `flips` new actions. With more `heat` than 1 it first strays further.
         """
-        cores, directions = len(self._problem.network.cores), len(self._cost.directions)
+        cores, (directions, columns) = len(self._problem.network.cores), self._cost.directions.shape
         state = kernel.State(
             self._z.copy(),
             np.array([0.0, math.inf, 0.0, 0.0]),
             self._z.copy(),
             np.zeros(len(self._moves)),
             np.empty(self._moves.shape[1], dtype=np.int64),
-            np.empty((2, cores)),
-            np.empty((directions, cores)),
+            np.empty((columns, cores)),
+            np.empty((directions + 1, cores)),
         )
         dc, ac = copy.deepcopy((self._dc, self._ac))
         spent, tolerances = self._budgets(flips), np.full(len(self._moves), -math.inf)
-        sweep = kernel.walk.bound(
-            dc, ac, self._moves, self._cost, self._limits, spent, state, tolerances
+        sweep = partial(
+            kernel.walk, dc, ac, self._moves, self._cost, self._limits, spent, state, tolerances
         )
         sweep()
         worth = self._marginal_worth(state.changes, flips)
@@ -102,7 +107,7 @@ class Annealing:
             for z in sorted(found, key=found.__getitem__)
         )
 
-    def _topology(self, z: kernel.Indices) -> Topology:
+    def _topology(self, z: Indices) -> Topology:
         return self._base.flipped(*(self._listed[column] for column in np.flatnonzero(z)))
 
     def _marginal_worth(self, changes: Array, flips: int) -> float:
@@ -114,8 +119,8 @@ class Annealing:
 
     def _tableau(
         self, network: DcNetwork, leak: float, flows: Array | None = None
-    ) -> tuple[kernel.Tableau, kernel.Indices]:
-        """With its edges. Its sources are the centre's `flows`, or else the two fields."""
+    ) -> tuple[kernel.Tableau, Indices]:
+        """With its edges. Its sources are the centre's `flows`, or else the basis."""
         by_switch = [network.edges_of.get(switch, []) for switch in self._listed]
         edges = np.array([edge for group in by_switch for edge in group], dtype=np.int64)
         counts = np.array([*map(len, by_switch), 0])
@@ -140,10 +145,13 @@ class Annealing:
         per_switch = estimate.standing[self._places] + transfer * detour.clip(None, _MOST_DETOUR)
         used = estimate.per_amp.any(axis=(0, 2))
         return kernel.Cost(
-            per_switch, DIRECTIONS[used], estimate.per_amp[:, used], estimate.constants
+            per_switch,
+            self._problem.support.directions[used],
+            estimate.per_amp[:, used],
+            estimate.constants,
         )
 
-    def _limits_of(self, cuts: Sequence[Cut]) -> kernel.Limits:
+    def _limits_of(self, cuts: Sequence[BendersCut]) -> kernel.Limits:
         problem = self._problem
         rules = [
             np.append(uses, -room)
@@ -158,10 +166,12 @@ class Annealing:
         caps = [cut for cut in cuts if len(cut.entry_core) == 1]
         return kernel.Limits(
             problem.amp_limits,
-            limit_fields(problem.storm),
+            np.ascontiguousarray(problem.support.extremes(LIMIT_FIELDS)),
             np.array(rules).reshape(-1, len(self._z) + 1),
             np.array([cut.entry_core[0] for cut in caps], dtype=np.int64),
-            np.array([(*cut.entry_vector[0], -cut.constant) for cut in caps]).reshape(-1, 3),
+            np.array([(*cut.entry_vector[0], -cut.constant) for cut in caps]).reshape(
+                -1, len(problem.support.calm) + 1
+            ),
             10 * _AC_LEAK * problem.options.keep_connected,
         )
 

@@ -7,12 +7,9 @@ again. So any mixture of the two is valued exactly, with no new factorisation.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gmd_gdp.solvers.native import Native, helper
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from gmd_gdp.arrays import Array, Indices
+from gmd_gdp.solvers.jit import compiled, helper
 
 
 class Tableau(NamedTuple):
@@ -68,13 +65,14 @@ class State(NamedTuple):
     """By move, what it would have added to the cost when it was last tried."""
     flipping: Indices
     amps: Array
-    sizes: Array
+    currents: Array
+    """By direction and core, signed. One more row is workspace."""
 
 
 COST, LEAST, LOSSES, EXCESS = range(4)
 
 
-@Native
+@compiled
 def walk(
     dc: Tableau,
     ac: Tableau,
@@ -91,7 +89,7 @@ def walk(
     """
     z, totals, flipping, made = state.z, state.totals, state.flipping, 0
     _find_amps(dc, 0, cost, state)
-    totals[LOSSES], totals[EXCESS] = _plane(cost, 0, state.sizes), _excess(cost, state.sizes)
+    totals[LOSSES], totals[EXCESS] = _plane(cost, 0, state.currents), _excess(cost, state.currents)
     for move in range(len(moves)):
         sign, count, change, rent = 1 - 2 * z[moves[move, 0]], 0, 0.0, 0.0
         for switch in moves[move]:
@@ -106,15 +104,15 @@ def walk(
         change += sign * _rerouting(ac, ac_edges)
         dc_edges, _ = _cancel(dc, switches)
         _find_amps(dc, dc_edges, cost, state)
-        losses = _plane(cost, 0, state.sizes)
+        losses = _plane(cost, 0, state.currents)
         state.changes[move] = change = change + losses - totals[LOSSES]
         if not change - totals[EXCESS] + rent < tolerances[move]:
             continue
-        excess = _excess(cost, state.sizes)
+        excess = _excess(cost, state.currents)
         change += excess - totals[EXCESS]
         if change + rent >= tolerances[move] or (sign > 0 and least_pivot < limits.splitting_pivot):
             continue
-        if not _keeps(limits, z, switches, sign, state.amps):
+        if not _keeps(limits, z, switches, sign, state):
             continue
         for place in range(ac_edges):
             _pivot(ac.response, ac.edges[place])
@@ -127,7 +125,7 @@ def walk(
     return made
 
 
-@Native
+@compiled
 def open_edges(response: Array, edges: Indices) -> int:
     for edge in edges:
         _pivot(response, edge)
@@ -190,7 +188,7 @@ def _rerouting(ac: Tableau, count: int) -> float:
 @helper
 def _find_amps(dc: Tableau, count: int, cost: Cost, state: State) -> None:
     first = dc.first_edge[-1]
-    for axis in range(2):
+    for axis in range(len(state.amps)):
         amps, before = state.amps[axis], dc.response[first + axis, first:]
         for core in range(len(amps)):
             amps[core] = before[core]
@@ -198,37 +196,41 @@ def _find_amps(dc: Tableau, count: int, cost: Cost, state: State) -> None:
             volts, effect = dc.volts[place, axis], dc.response[dc.edges[place], first:]
             for core in range(len(amps)):
                 amps[core] -= volts * effect[core]
-    east, north = state.amps[0], state.amps[1]
     for row in range(len(cost.directions)):
-        sizes, along_east, along_north = (
-            state.sizes[row],
-            cost.directions[row, 0],
-            cost.directions[row, 1],
-        )
-        for core in range(len(sizes)):
-            sizes[core] = abs(along_east * east[core] + along_north * north[core])
+        _project(cost.directions[row], state.amps, state.currents[row])
 
 
 @helper
-def _plane(cost: Cost, plane: int, sizes: Array) -> float:
+def _project(field: Array, amps: Array, currents: Array) -> None:
+    east, north, along_east, along_north = amps[0], amps[1], field[0], field[1]
+    for core in range(len(currents)):
+        currents[core] = along_east * east[core] + along_north * north[core]
+    for axis in range(2, len(amps)):
+        for core in range(len(currents)):
+            currents[core] += field[axis] * amps[axis, core]
+
+
+@helper
+def _plane(cost: Cost, plane: int, currents: Array) -> float:
     value = float(cost.constants[plane])
-    for row in range(len(sizes)):
-        prices, amps = cost.per_amp[plane, row], sizes[row]
+    for row in range(len(cost.directions)):
+        prices, amps = cost.per_amp[plane, row], currents[row]
         for core in range(len(amps)):
-            value += prices[core] * amps[core]
+            value += prices[core] * abs(amps[core])
     return value
 
 
 @helper
-def _excess(cost: Cost, sizes: Array) -> float:
+def _excess(cost: Cost, currents: Array) -> float:
     highest = 0.0
     for plane in range(1, len(cost.constants)):
-        highest = max(highest, _plane(cost, plane, sizes))
+        highest = max(highest, _plane(cost, plane, currents))
     return highest
 
 
 @helper
-def _keeps(limits: Limits, z: Indices, switches: Indices, sign: int, amps: Array) -> bool:
+def _keeps(limits: Limits, z: Indices, switches: Indices, sign: int, state: State) -> bool:
+    amps, currents = state.amps, state.currents[-1]
     for rule in limits.rules:
         rise = 0.0
         for switch in switches:
@@ -240,13 +242,16 @@ def _keeps(limits: Limits, z: Indices, switches: Indices, sign: int, amps: Array
                 return False
     for row in range(len(limits.capped)):
         cap, core = limits.caps[row], limits.capped[row]
-        if abs(cap[0] * amps[0, core] + cap[1] * amps[1, core]) > cap[2]:
+        along = 0.0
+        for axis in range(len(amps)):
+            along += cap[axis] * amps[axis, core]
+        if abs(along) > cap[-1]:
             return False
     for field in limits.fields:
+        _project(field, amps, currents)
         beyond = 0
-        for core in range(len(limits.amp_limits)):
-            size = abs(field[0] * amps[0, core] + field[1] * amps[1, core])
-            beyond += size > limits.amp_limits[core]
+        for core in range(len(currents)):
+            beyond += abs(currents[core]) > limits.amp_limits[core]
         if beyond:
             return False
     return True

@@ -1,25 +1,21 @@
 """The cost near a solved topology, from Ipopt's prices. It ranks candidates and bounds nothing."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from gmd_gdp.exact.margins import Margins, switch_prices
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.dc import DcEdge, DcNetwork
 from gmd_gdp.grid.islands import inner_buses
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork, phasors
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
-from gmd_gdp.storm.support import on_arc
+from gmd_gdp.recourse.exact.sensitivities import Sensitivities, switch_prices
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
-DIRECTIONS = on_arc(1.0, np.linspace(0, math.pi, 24, endpoint=False))
-"""A field counts as the nearest of these, so that prices from other fields can be compared."""
 _LEAST_PU = 1e-4
 _REDISPATCH = 1.0
 """A generator takes up a rerouted flow as would this admittance, per p.u. of its size."""
@@ -59,9 +55,9 @@ class Estimate:
 class Estimator:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._ac = problem, AcNetwork(problem.grid)
-        ac, branches, cores = self._ac, problem.grid.live_branches, problem.network.cores
-        self._core_bus = np.array([ac.position[core.bus] for core in cores], dtype=np.int64)
-        self._mvar_per_amp = np.array([core.mvar_per_amp for core in cores])
+        ac, branches = self._ac, problem.grid.live_branches
+        self._directions = problem.support.directions
+        """A field counts as the nearest of these, so that other fields' prices can be compared."""
         place = {switch: index for index, switch in enumerate(problem.switches)}
         switches = [Switch("branch", branch.switch) for branch in branches]
         self._owner = np.array([place.get(switch, len(place)) for switch in switches], dtype=int)
@@ -90,27 +86,28 @@ class Estimator:
         self._is_rerouted = ~is_stub[self._ends].any(axis=1)
         """A step-up's flow is not: it stops with its generator, whose profit is the price."""
 
-    def prices(self, margins: Margins) -> Prices:
-        per_amp = np.zeros((len(DIRECTIONS), len(self._core_bus)))
-        nearest = np.abs(margins.fields @ DIRECTIONS.T).argmax(axis=1)
-        by_field = margins.per_loss_mvar[:, self._core_bus] * self._mvar_per_amp
-        np.add.at(per_amp, nearest, by_field * np.hypot(*margins.fields.T)[:, None])
-        reactive = np.sum([at.weight * at.bus_prices.imag for at in margins.points], axis=0)
+    def prices(self, sensitivities: Sensitivities) -> Prices:
+        network, fields = self._problem.network, sensitivities.fields
+        per_amp = np.zeros((len(self._directions), len(network.cores)))
+        nearest = np.abs(fields @ self._directions.T).argmax(axis=1)
+        by_field = sensitivities.per_loss_mvar[:, network.core_bus] * network.mvar_per_amp
+        np.add.at(per_amp, nearest, by_field * np.linalg.norm(fields, axis=1, keepdims=True))
+        reactive = np.sum([at.weight * at.bus_prices.imag for at in sensitivities.points], axis=0)
         return Prices(np.where(per_amp > 1e-5, per_amp, 0.0), reactive)
 
     def sizes(self, topology: Topology) -> Array:
         """Effective amps at 1 V/km, by direction and core."""
-        return np.abs(DIRECTIONS @ DcFlow(self._problem.network, topology).effective_amps.T)
+        return np.abs(self._directions @ DcFlow(self._problem.network, topology).effective_amps.T)
 
-    def near(self, centre: Topology, margins: Margins, prices: Prices) -> Estimate:
-        """`prices` may differ from those of the centre's own `margins`."""
+    def near(self, centre: Topology, sensitivities: Sensitivities, prices: Prices) -> Estimate:
+        """`prices` may differ from those of the centre's own `sensitivities`."""
         problem, ac, network = self._problem, self._ac, self._network
         count, closed = len(problem.switches), ac.closed(centre)
         lit = ~ac.dark(centre)[self._ends].any(axis=1)
         at_ends = prices.reactive[self._ends]
         weight = at_ends.mean(axis=1).clip(0) * self._is_rerouted * lit
         first_order, charging, flows = np.zeros(count), np.zeros(len(closed)), []
-        for share, point, bus_prices in margins.points:
+        for share, point, bus_prices in sensitivities.points:
             smooth = bus_prices.real + 1j * prices.reactive
             first_order += share * switch_prices(problem, ac, centre, point, smooth)
             charging += share * self._charging * lit * (at_ends * point.vm[self._ends] ** 2).sum(1)
@@ -137,16 +134,18 @@ class Estimator:
             np.where(closed, 1.0, -1 / admittance) * flows,
         )
 
-    def linear(self, centre: Topology, margins: Margins) -> Cut:
+    def linear(self, centre: Topology, sensitivities: Sensitivities) -> BendersCut:
         """To first order in the switches, and exact in the currents."""
-        per_amp = self.prices(margins).per_amp
+        per_amp = self.prices(sensitivities).per_amp
         direction, core = np.nonzero(per_amp)
-        vectors = per_amp[direction, core, None] * DIRECTIONS[direction]
+        vectors = per_amp[direction, core, None] * self._directions[direction]
         per_switch = np.sum(
             [
                 share * switch_prices(self._problem, self._ac, centre, point, bus_prices)
-                for share, point, bus_prices in margins.points
+                for share, point, bus_prices in sensitivities.points
             ],
             axis=0,
         )
-        return Cut(0.0, per_switch, np.array([[0.0, 1.0, 1.0]]), np.zeros_like(core), core, vectors)
+        return BendersCut(
+            0.0, per_switch, np.array([[0.0, 1.0, 1.0]]), np.zeros_like(core), core, vectors
+        )

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
+from gmd_gdp.drivers.descent import Move
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.annealing import Annealing, Proposal
 from gmd_gdp.drivers.mitigation.estimate import Estimate, Estimator
-from gmd_gdp.drivers.search.moves import Move, Moves
-from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.drivers.search.moves import Moves, random_part
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.candidate import Candidate
-from gmd_gdp.results.point import Array
 
 _LISTED_MOVES = 300
 _STALE_FLIPS = 12
@@ -51,21 +52,21 @@ class LocalSearch:
     def __init__(self, costs: AcCosts, start: Candidate) -> None:
         """`start` must be what `costs` priced last."""
         self._costs, self._run, problem = costs, costs.run, costs.run.problem
-        self._estimator, self._random = Estimator(problem), np.random.default_rng(0)
+        self._estimator, self._random = Estimator(problem), costs.run.random()
         self._place = {switch: index for index, switch in enumerate(problem.switches)}
         self._moves: Moves | None = None
         self._begin_at(start)
 
     def _begin_at(self, start: Candidate) -> None:
-        self._centre, self._margins = self._home = start, self._costs.solver.margins()
+        self._centre, self._sensitivities = self._home = start, self._costs.pricing.sensitivities()
         """Home is the cheapest centre since this beginning."""
-        self._prices = self._estimator.prices(self._margins)
+        self._prices = self._estimator.prices(self._sensitivities)
         self._surprises: deque[_Surprise] = deque(maxlen=_SURPRISES)
         self._regret = np.zeros(len(self._place))
         """By switch: how much more its operated state has cost than was estimated."""
         self._flips, self._heat, self._trials, self._away = _MOST_FLIPS, 1.0, 0, 0
 
-    def roam(self, patience: float) -> None:
+    def improve(self, patience: float) -> None:
         """Until the gap is proven, or this many rounds in a row find no better plan."""
         run, idle = self._run, 0
         with ThreadPoolExecutor(run.threads) as threads:
@@ -79,23 +80,18 @@ class LocalSearch:
                 if self._away >= 2 * _AWAY_ROUNDS:
                     self._begin_again()
                 elif self._away == _AWAY_ROUNDS:
-                    self._centre, self._margins = self._home
+                    self._centre, self._sensitivities = self._home
 
     def _begin_again(self) -> None:
         """From a random part of the best plan. An estimate can be blind to a harmful action."""
-        problem, best = self._run.problem, self._run.best or self._centre
-        share, actions = self._random.random(), sorted(best.topology.actions)
-        kept = {s for s in actions if s.kind != "generator" and self._random.random() < share}
-        for unit in (s for s in actions if s.kind == "generator"):
-            branches = problem.branches_at[problem.grid.generator(unit.id).bus]
-            if kept.issuperset(Switch("branch", branch.switch) for branch in branches):
-                kept.add(unit)
-        if start := self._costs.offer(Topology(frozenset(kept)), best.point, math.inf):
+        best = self._run.incumbent or self._centre
+        part = random_part(self._run.problem, best.topology, self._random)
+        if start := self._costs.offer(part, best.point, math.inf):
             self._begin_at(start)
 
     def _round(self, threads: ThreadPoolExecutor) -> None:
         run, costs, centre = self._run, self._costs, self._centre
-        estimate, width = self._estimate(), costs.solver.width
+        estimate, width = self._estimate(), costs.pricing.width
         annealing = Annealing(run.problem, estimate, self._listed(), costs.rules.cuts)
         heat = self._heat ** self._random.random()
         walks = threads.map(
@@ -110,18 +106,18 @@ class LocalSearch:
             if (trial := next(fresh, None)) is not None:
                 trials[trial.topology] = trial
         run.counts["nodes"] += width * annealing.valued
-        costs.prepare(list(trials), centre.point)
+        costs.prefetch(list(trials), centre.point)
         self._regret *= _FADING
         reached = []
         for trial in trials.values():
             found = costs.offer(trial.topology, centre.point)
             self._learn(estimate, trial, found)
             if found and found.objective < self._ceiling() and costs.rules.passes(found.topology):
-                reached.append((found, costs.solver.margins()))
+                reached.append((found, costs.pricing.sensitivities()))
         if reached:
-            self._centre, self._margins = min(reached, key=lambda pair: pair[0].objective)
+            self._centre, self._sensitivities = min(reached, key=lambda pair: pair[0].objective)
             if self._centre.objective < self._home[0].objective:
-                self._home = self._centre, self._margins
+                self._home = self._centre, self._sensitivities
         is_bold = reached or not trials
         self._flips = min(self._flips + 2, _MOST_FLIPS) if is_bold else max(self._flips // 2, 2)
         is_stuck = all(
@@ -140,7 +136,7 @@ class LocalSearch:
     def _estimate(self) -> Estimate:
         """Each surprise adds a plane that prices it rightly, and leaves the centre as it is."""
         run, centre = self._run, self._centre.topology
-        estimate = self._estimator.near(centre, self._margins, self._prices)
+        estimate = self._estimator.near(centre, self._sensitivities, self._prices)
         planes, constants, sizes = [self._prices.per_amp], [0.0], self._estimator.sizes(centre)
         for surprise in self._surprises:
             planes.append(steeper := (surprise.per_amp - self._prices.per_amp).clip(0))
@@ -160,7 +156,7 @@ class LocalSearch:
         if self._moves is None or len(self._moves.centre.actions ^ centre.actions) > _STALE_FLIPS:
             self._moves = Moves(problem, centre)
         moves = self._moves
-        best = np.argsort(moves.values([self._estimator.linear(centre, self._margins)]))
+        best = np.argsort(moves.values([self._estimator.linear(centre, self._sensitivities)]))
         ranked = np.column_stack([best, np.argsort(-moves.stirred_mvar)]).ravel().tolist()
         listed = [moves.moves[row] for row in list(dict.fromkeys(ranked))[:_LISTED_MOVES]]
         undoing = [move for move in moves.moves if move[0] in centre.actions]
@@ -170,7 +166,7 @@ class LocalSearch:
         """Blame an excess on the GIC as far as the trial's prices explain it, then on switches."""
         excess = max(-_MOST_REGRET * trial.change, self._run.gap * abs(self._centre.objective))
         if found is not None:
-            prices = self._estimator.prices(self._costs.solver.margins())
+            prices = self._estimator.prices(self._costs.pricing.sensitivities())
             sizes, before = map(self._estimator.sizes, (trial.topology, estimate.centre))
             known = ((estimate.per_amp * sizes).sum(axis=(1, 2)) + estimate.constants)[1:]
             missed = found.objective - self._centre.objective - trial.change + known.max(initial=0)

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any, Unpack
 
 from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster
+from gmd_gdp.drivers.appraisal import Appraisal
 from gmd_gdp.drivers.audit import audit_formulation
-from gmd_gdp.drivers.briefing import Briefing
 from gmd_gdp.drivers.finish import explain_if_no_plan
 from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
+from gmd_gdp.drivers.mitigation.exact_search import ExactSearch
 from gmd_gdp.drivers.mitigation.local_search import LocalSearch
 from gmd_gdp.drivers.mitigation.order import complete_order, order_actions
-from gmd_gdp.drivers.mitigation.proof import Proof
-from gmd_gdp.drivers.mitigation.regions import capacitor_envelopes
 from gmd_gdp.drivers.rules.dark import DarkIslands
 from gmd_gdp.drivers.rules.hot_spots import HotSpots
 from gmd_gdp.drivers.rules.rule import Rule
@@ -23,24 +22,24 @@ from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.rules.secure import Secure
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.exhaustive import is_exhaustible
-from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, patience
+from gmd_gdp.drivers.search.feasibility import feasible_topologies
+from gmd_gdp.drivers.search.shortlist import HEURISTIC, patience
 from gmd_gdp.drivers.solve import require_installed
 from gmd_gdp.drivers.start import starting_topology
-from gmd_gdp.drivers.triangle import with_triangle_chosen
+from gmd_gdp.drivers.triangle import TriangleSearch
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.model.build import first_stage_model
 from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.heat import OIL_C, WORST
-from gmd_gdp.relaxed.recourse import relaxation_of
+from gmd_gdp.records.record import Record
+from gmd_gdp.recourse.exact.contingencies import LARGE_ABOVE_BUSES
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan, Progress, Step
 from gmd_gdp.solvers.conic import NotConicError
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.record import Record
+from gmd_gdp.solvers.ipopt_builds import ipopt_build
+from gmd_gdp.uncertainty.storm import Storm
 
 _DEFAULT_JOBS = 4
 _SECONDS_WORTH_WORKERS = 60
@@ -101,17 +100,18 @@ def mitigate(
         asked.append(Secure(run, secure_mw))
     run.facts = lambda topology: {k: v for rule in asked for k, v in rule.facts(topology).items()}
     first = starting_topology(run, start)
-    if storm.warning:
-        run.warn(storm.warning)
-    run.driver, run.solver = "search", "clarabel, ipopt"
+    if warning := problem.ambiguity.warning:
+        run.warn(warning)
+    run.driver, run.solver, run.nlp = "search", "clarabel, ipopt", ipopt_build(problem.options.nlp)
     steps: list[Step] = []
-    briefing = Briefing(run)
+    appraisal = Appraisal(run)
     with run.stoppable(), ExitStack() as stack:
-        run.problem = with_triangle_chosen(run)
+        scouted = TriangleSearch(run).choose()
         client = stack.enter_context(_cluster(problem, jobs, scheduler))
         with run.phase("build"), run.interruptible():
             costs = AcCosts(run, _rules(run, asked), will_order=order, client=client)
-            briefing.pricing = costs.solver
+            appraisal.pricing = costs.pricing
+        run.note(*filter(None, [costs.rules.provisos()]))
         with run.until_late():
             with run.phase("first plan"):
                 if first is not None and start is not None:
@@ -120,24 +120,26 @@ def mitigate(
                         reason = costs.rules.breaches[first].reason
                         run.warn(f"The starting plan is not allowed here: {reason}.")
                 costs.offer(Topology(), cutoff=math.inf)
+                if scouted is not None and run.incumbent is None:
+                    costs.offer(scouted)
             _search(run, costs)
             audit_formulation(run, partial(_search_from, asked))
-        if run.best is not None:
+        if run.incumbent is not None:
             with run.phase("simplify"), run.until_late(share=_simplifying_share(run, order)):
                 costs.simplify()
-            if not run.best.is_settled:
+            if not run.incumbent.is_refined:
                 with run.phase("refine"), run.until_late(share=0.5 if order else 0.75):
-                    costs.settle()
-        if run.best is not None:
+                    costs.refine()
+        if run.incumbent is not None:
             with run.phase("stress"):
-                briefing.stress()
+                appraisal.stress()
             if order:
                 with run.phase("order"):
                     order_actions(costs, steps)
             with run.phase("outages"):
-                briefing.outages()
+                appraisal.outages()
     _explain(run, asked, steps if order else None)
-    return briefing.plan(steps=tuple(steps))
+    return appraisal.plan(steps=tuple(steps))
 
 
 def _cluster(problem: Problem, jobs: int | None, scheduler: Any) -> AbstractContextManager[Any]:
@@ -155,19 +157,21 @@ def _rules(run: Run, asked: list[Rule]) -> Rulebook:
 
 def _simplifying_share(run: Run, order: bool) -> float:
     """Of the time that is left after the search."""
-    return (0.4 if order else 0.7) / (2 if run.problem.has_ac_recourse else 1)
+    return (0.4 if order else 0.7) / (2 if run.recourse.has_field_costs else 1)
 
 
 def _search(run: Run, costs: AcCosts) -> None:
     if not is_exhaustible(run.problem):
-        _roam(run, costs)
+        _search_locally(run, costs)
         return
-    with _proof(run, costs) as proof, run.phase("search"):
+    with _exact_search(run, costs) as proof, run.phase("search"):
         proof.consider(Topology())
         proof.bound_root()
         proof.close_gap()
-        if run.best is None:  # shows the rules a near miss, which the tree's cuts hid from them
-            find_feasible(run, proof.program.allows, costs.rules.further)
+        if (
+            run.incumbent is None
+        ):  # shows the rules a near miss, which the tree's cuts hid from them
+            next(feasible_topologies(run, proof.program.allows, costs.rules.further, 1), None)
 
 
 def _search_from(asked: list[Rule], run: Run, first: Topology | None) -> None:
@@ -175,51 +179,56 @@ def _search_from(asked: list[Rule], run: Run, first: Topology | None) -> None:
     for topology in dict.fromkeys([first or Topology(), Topology()]):
         costs.offer(topology)
     _search(run, costs)
-    costs.settle()
+    costs.refine()
 
 
-def _proof(run: Run, costs: AcCosts) -> Proof:
+def _exact_search(run: Run, costs: AcCosts) -> ExactSearch:
     formulation = run.problem.options.formulation
     with run.phase("build"), run.interruptible():
-        model = first_stage_model(run.problem)
-        envelopes = capacitor_envelopes(model)
-        widest = envelopes.values(*envelopes.widest())
+        model = run.recourse.first_stage_model()
+        envelopes = run.recourse.shared_envelopes(model)
         try:
-            program = relaxation_of(model, formulation, run.is_late, envelopes.data, widest)
+            program = run.recourse.relaxation(formulation, run.is_late, model, envelopes)
         except NotConicError as reason:
             raise InputError(
                 f"mitigate needs a cone program, and under {formulation} {reason}."
             ) from None
     run.counts["constraints"], run.counts["variables"] = program.shape
-    return Proof(run, program, envelopes, costs)
+    return ExactSearch(run, program, envelopes, costs)
 
 
-def _roam(run: Run, costs: AcCosts) -> None:
+def _search_locally(run: Run, costs: AcCosts) -> None:
     run.note(HEURISTIC)
     with run.phase("search"):
-        topology = (
-            run.best.topology
-            if run.best
-            else find_feasible(run, partial(keeps_rules, run.problem), costs.rules.further)
-        )
-        start = costs.offer(topology, cutoff=math.inf)
-        if search := start and LocalSearch(costs, start):
-            search.roam(_FIRST_PATIENCE)
-    with _proof(run, costs) as proof, run.phase("bound"):
+        if search := _local_search(run, costs, _FIRST_PATIENCE):
+            search.improve(_FIRST_PATIENCE)
+    with _exact_search(run, costs) as proof, run.phase("bound"):
         proof.bound_root()
     del proof  # on a large grid its program is half of the memory
     with run.phase("search"):
+        search = search or _local_search(run, costs, patience(run))
         while search:
-            search.roam(patience(run))
+            search.improve(patience(run))
             if not run.is_proven:
                 return
-            costs.settle()
-            if run.best is None or run.is_proven:
+            costs.refine()
+            if run.incumbent is None or run.is_proven:
                 return
+
+
+def _local_search(run: Run, costs: AcCosts, passes: float) -> LocalSearch | None:
+    """From the incumbent, or else from the first topology found that keeps the rules."""
+    allows, start = partial(keeps_rules, run.problem), None
+    found = feasible_topologies(run, allows, costs.rules.further, passes)
+    if run.incumbent is not None:
+        start = costs.offer(run.incumbent.topology, cutoff=math.inf)
+    while run.needs_a_plan and (topology := next(found, None)) is not None:
+        start = costs.offer(topology, cutoff=math.inf)
+    return None if start is None else LocalSearch(costs, start)
 
 
 def _explain(run: Run, asked: list[Rule], steps: list[Step] | None) -> None:
-    if run.best is None:
+    if run.incumbent is None:
         run.note(*filter(None, (rule.obstacle() for rule in asked)))
     explain_if_no_plan(run)
     if not is_exhaustible(run.problem) and run.counts["nodes"]:
@@ -232,5 +241,5 @@ def _explain(run: Run, asked: list[Rule], steps: list[Step] | None) -> None:
             f"Ipopt found no AC point for {failures} of {run.counts['ac_solves']} candidates. "
             "They were skipped, and the lower bound still covers them."
         )
-    if steps is not None and run.best and len(steps) < len(run.best.topology.actions):
+    if steps is not None and run.incumbent and len(steps) < len(run.incumbent.topology.actions):
         complete_order(run, steps)

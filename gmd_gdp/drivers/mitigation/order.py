@@ -21,11 +21,11 @@ def order_actions(costs: AcCosts, steps: list[Step]) -> None:
     such as stopping a generator before opening its last branch, does come first.
     """
     run = costs.run
-    assert run.best is not None
-    problem, best, done = run.problem, run.best, Topology()
+    assert run.incumbent is not None
+    problem, best, done = run.problem, run.incumbent, Topology()
     here = costs.price(done)
     estimator = Estimator(problem)
-    prices = estimator.linear(done, costs.solver.margins()) if here else None
+    prices = estimator.linear(done, costs.pricing.sensitivities()) if here else None
 
     def estimated(action: Switch) -> float:
         after = done.flipped(action)
@@ -42,25 +42,25 @@ def order_actions(costs: AcCosts, steps: list[Step]) -> None:
             if found and (here is None or found.objective < here.objective):
                 action, here = choice, found
                 if len(left) > 1:
-                    prices = estimator.linear(found.topology, costs.solver.margins())
+                    prices = estimator.linear(found.topology, costs.pricing.sensitivities())
         done = done.flipped(action)
         steps.append(Step(action, here.objective if here else None))
 
 
 def complete_order(run: Run, steps: list[Step]) -> None:
     """With no time for AC solves, next comes the action that leaves the least GIC loss."""
-    assert run.best is not None
-    problem, actions = run.problem, run.best.topology.actions
+    assert run.incumbent is not None
+    problem, actions = run.problem, run.incumbent.topology.actions
     run.note(
         f"The run ended when {len(steps)} of {len(actions)} actions had been ordered by AC cost. "
         "The rest follow by the GIC loss that each removes, and the steps between were not solved."
     )
-    mvar_per_amp = np.array([core.mvar_per_amp for core in problem.network.cores])
+
     done = Topology(frozenset(step.switch for step in steps))
 
     def loss_after(action: Switch) -> float:
         amps = DcFlow(problem.network, done.flipped(action)).effective_amps
-        return float(mvar_per_amp @ problem.storm.reach(amps))
+        return float(problem.network.mvar_per_amp @ problem.support.reach(amps))
 
     # Ranked once, as this must be quick however many actions there are.
     left = sorted(sorted(actions - done.actions), key=loss_after)

@@ -9,21 +9,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.model.envelopes import Envelopes
-from gmd_gdp.model.equations import Term
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 from gmd_gdp.solvers.request import Reader
 
 _WITNESSES = 3
-
-
-def capacitor_envelopes(model: Term) -> Envelopes:
-    """None under AC recourse, where each field has a flow of its own."""
-    if model.problem.has_ac_recourse:
-        return Envelopes(model, [], [])
-    capacitors = [b for b in model.problem.grid.live_branches if b.x_pu < 0 and not b.is_tie]
-    return Envelopes(model, capacitors, sorted({branch.from_bus for branch in capacitors}))
 
 
 @dataclass(eq=False)
@@ -33,7 +24,7 @@ class Region:
     envelopes: Envelopes
     low: Array
     high: Array
-    cuts: list[Cut] = field(default_factory=list)
+    cuts: list[BendersCut] = field(default_factory=list)
     """Its own; those of the regions round it hold too."""
     halves: list["Region"] = field(default_factory=list)
     _witnesses: list[Array] = field(default_factory=list)

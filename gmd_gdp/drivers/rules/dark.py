@@ -1,11 +1,11 @@
 """What an exact plan may leave dark. The relaxation's bound holds for the plans that keep to it."""
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.grid.islands import unfed_buses
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.dark import dark_blocks
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.results.point import Array
 
 
 class DarkIslands(Rule):
@@ -31,3 +31,8 @@ class DarkIslands(Rule):
 
     def check(self, topology: Topology, amps: Array) -> Breach | None:
         return None
+
+    def proviso(self) -> str | None:
+        kept = ["open the branches of what they leave dark"] * bool(self._problem.ids("branch"))
+        kept += ["do not black out most of the load"] * bool(self._bulk)
+        return ", and that ".join(kept) or None

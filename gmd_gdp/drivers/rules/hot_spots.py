@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import some_of
@@ -14,11 +15,10 @@ from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.physics.heat import Heating, checked_oil, model_name, thermal_models
 from gmd_gdp.physics.hot_moments import HotMoments
-from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.records.record import Record, require_record
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 from gmd_gdp.results.plan import Heat
-from gmd_gdp.results.point import Array
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.record import Record, require_record
+from gmd_gdp.uncertainty.storm import Storm
 
 _LENIENCE = 1 + 1e-4
 """The search's own currents are rounded, and a cut must spare all that could pass."""
@@ -32,7 +32,7 @@ class HotSpots(Rule):
     ) -> None:
         require_record(record)
         record.require_uniform("mitigate")
-        if problem.storm.is_calm and not Storm.from_record(record).is_calm:
+        if problem.support.is_calm and not Storm.from_record(record).ambiguity.support.is_calm:
             raise InputError("The storm is calm, and the record is not. Give the record alone.")
         models, oil = thermal_models(thermal_model), checked_oil(oil)
         if limit is not None and not (isinstance(limit, Real) and oil < limit < math.inf):
@@ -63,14 +63,16 @@ class HotSpots(Rule):
         warm = (m.estimates(amps[m.at_most(amps) > self._limit]) for m in self._models)
         return sum(float((celsius - self._limit).clip(0).sum()) for celsius in warm)
 
-    def _cut(self, amps: Array, core: int, kelvin: Array) -> Cut | None:
+    def _cut(self, amps: Array, core: int, kelvin: Array) -> BendersCut | None:
         """The same moment overheats this unit wherever it has as large a response."""
         most = _LENIENCE * (self._limit - self._terms.oil)
         if abs(amps[core] @ kelvin) <= most:
             return None
-        return Cut.capping(len(self._problem.switches), core, kelvin, most)
+        return BendersCut.capping(len(self._problem.switches), core, kelvin, most)
 
-    def _breach(self, topology: Topology, core: int, celsius: float, cut: Cut | None) -> Breach:
+    def _breach(
+        self, topology: Topology, core: int, celsius: float, cut: BendersCut | None
+    ) -> Breach:
         if celsius < self._coolest[0]:
             self._coolest = celsius, topology
         unit = self._problem.network.cores[core].branch

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 
 class Breach(NamedTuple):
@@ -14,12 +14,12 @@ class Breach(NamedTuple):
     reason: str
     is_proven: bool = True
     """False where Ipopt is the judge: the topology is then still covered by the lower bound."""
-    cut: Cut | None = None
+    cut: BendersCut | None = None
     """Forbids other topologies that are sure to break the rule too."""
 
 
 class Rule(ABC):
-    """`amps` are the topology's effective currents per V/km, as `DcFlow` gives them."""
+    """`amps` are the topology's effective currents on the basis, as `DcFlow` gives them."""
 
     def screen(self, topology: Topology, amps: Array) -> Breach | None:
         """A quick test for the thousands of topologies in a search. It may miss a breach."""
@@ -36,6 +36,10 @@ class Rule(ABC):
     def facts(self, topology: Topology | None) -> dict[str, Any]:
         """Members of the plan with this topology; None is a run with no plan."""
         return {}
+
+    def proviso(self) -> str | None:
+        """What the plans that the bound covers do, if the user did not ask for this rule."""
+        return None
 
     def obstacle(self) -> str | None:
         """What to tell the user of a run that ends with no plan."""

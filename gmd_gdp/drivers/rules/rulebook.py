@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.gic_cap import GicCap
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.drivers.rules.switching import SwitchingLimits
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 
 class Rulebook:
@@ -19,7 +19,7 @@ class Rulebook:
         self._problem, self.further = problem, list(further)
         self._own = SwitchingLimits(problem), GicCap(problem)
         self.breaches: dict[Topology, Breach] = {}
-        self.cuts: list[Cut] = []
+        self.cuts: list[BendersCut] = []
         """From all breaches so far."""
         self._screened: set[Topology] = set()
         self._passed: set[Topology] = set()
@@ -46,6 +46,11 @@ class Rulebook:
             if topology not in self.breaches:
                 self._passed.add(topology)
         return topology in self._passed
+
+    def provisos(self) -> str | None:
+        """The rules that narrow the choice of plans unasked, in words."""
+        kept = ", and that ".join(filter(None, (r.proviso() for r in (*self._own, *self.further))))
+        return f"What is proven holds for the plans that {kept}." if kept else None
 
     def _keep_first(self, topology: Topology, verdicts: Iterable[Breach | None]) -> None:
         if (breach := next(filter(None, verdicts), None)) is not None:

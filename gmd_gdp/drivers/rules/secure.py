@@ -1,4 +1,4 @@
-"""No branch outage in calm weather may shed much more under a plan than in the intact grid."""
+"""N-1 security: in calm weather, no branch outage may shed much more than in the intact grid."""
 
 import math
 from collections import Counter
@@ -8,17 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
-from gmd_gdp.exact.outages import LARGE_ABOVE_BUSES, OutagesOf, beside, losable, unserved_mw
-from gmd_gdp.exact.stress import StressSolver
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.relaxed.transport import Transport
+from gmd_gdp.recourse.exact.contingencies import (
+    LARGE_ABOVE_BUSES,
+    Contingencies,
+    beside,
+    single_contingencies,
+    unserved_mw,
+)
+from gmd_gdp.recourse.exact.stress import StressSolver
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
+from gmd_gdp.recourse.relaxed.transport import Transport
 from gmd_gdp.results.outages import Outage, worst_first
-from gmd_gdp.results.point import Array
-from gmd_gdp.storm.sampled import CALM
+from gmd_gdp.uncertainty.scenario import CALM
 
 _NOISE_MW = 1e-3
 _SUSPECTS = 3
@@ -46,8 +52,8 @@ class Secure(Rule):
         return StressSolver(self._grid, self._run.problem.options)
 
     @cached_property
-    def _intact(self) -> OutagesOf:
-        return OutagesOf(self._solver, Topology(), CALM)
+    def _intact(self) -> Contingencies:
+        return Contingencies(self._solver, Topology(), CALM)
 
     @cached_property
     def _transport(self) -> Transport:
@@ -71,7 +77,9 @@ class Secure(Rule):
     def check(self, topology: Topology, amps: Array) -> Breach | None:
         if not topology.actions:
             return None
-        branches = [lost for lost in losable(self._grid, topology) if lost.kind == "branch"]
+        branches = [
+            lost for lost in single_contingencies(self._grid, topology) if lost.kind == "branch"
+        ]
         branches.sort(key=lambda lost: -self._rejections[lost])
         return self._forced(topology, [None, *branches]) or self._judged(topology, branches)
 
@@ -96,14 +104,14 @@ class Secure(Rule):
             supply = {s: mw for s, mw in shortfall.supply_mw.items() if s != lost}
             row = np.array([-supply.get(s, 0.0) for s in self._run.problem.switches])
             room = allowed + sum(supply.values()) - shortfall.need_mw
-            cut = Cut.requiring(room, row) if least > allowed else None
+            cut = BendersCut.requiring(room, row) if least > allowed else None
             return self._breach(lost, f"sheds at least {least:,.0f} MW")._replace(
                 is_proven=True, cut=cut
             )
         return None
 
     def _judged(self, topology: Topology, branches: list[Switch]) -> Breach | None:
-        planned, rows = OutagesOf(self._solver, topology, CALM), []
+        planned, rows = Contingencies(self._solver, topology, CALM), []
         point = planned.before.point
         if (shed := math.inf if point is None else unserved_mw(point)) > self._allowed_mw(None):
             return self._breach(None, _outcome(shed))

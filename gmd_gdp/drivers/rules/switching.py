@@ -1,10 +1,10 @@
 """The budgets of switches and devices, (2n), and connectivity."""
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.results.point import Array
 
 
 class SwitchingLimits(Rule):

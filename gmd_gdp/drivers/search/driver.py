@@ -4,10 +4,16 @@ from gmd_gdp.drivers.finish import undo_idle_actions
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
 from gmd_gdp.drivers.search.engine import Search
-from gmd_gdp.drivers.search.exhaustive import descend, is_exhaustible, twin_rules, whole_tree
-from gmd_gdp.drivers.search.shortlist import HEURISTIC, find_feasible, roam
+from gmd_gdp.drivers.search.exhaustive import (
+    descend_by_two_flips,
+    is_exhaustible,
+    twin_rules,
+    whole_tree,
+)
+from gmd_gdp.drivers.search.feasibility import feasible_topologies
+from gmd_gdp.drivers.search.shortlist import HEURISTIC, improve, patience
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.relaxed.relaxation import Relaxation
+from gmd_gdp.recourse.relaxed.relaxation import Relaxation
 
 
 def search(run: Run, program: Relaxation, first: Topology | None, *, symmetric: bool) -> None:
@@ -21,14 +27,15 @@ def search(run: Run, program: Relaxation, first: Topology | None, *, symmetric: 
             engine.bound_root()
             if is_exhaustible(run.problem):
                 rules = twin_rules(run.problem) if symmetric else []
-                descend(engine, rules)
+                descend_by_two_flips(engine, rules)
                 engine.exhaust(whole_tree(engine), rules, proves=True)
                 run.note_if_unproven()
             else:
                 run.note(HEURISTIC)
-                if run.best is None:
-                    engine.consider(find_feasible(run, program.allows))
-                roam(engine)
+                found = feasible_topologies(run, program.allows, [], patience(run))
+                while run.needs_a_plan and (start := next(found, None)) is not None:
+                    engine.consider(start)
+                improve(engine)
         with run.phase("simplify"):
             undo_idle_actions(run, engine.price)
             report_dc_voltage_limit(run, program, engine.cuts)

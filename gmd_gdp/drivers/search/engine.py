@@ -1,4 +1,4 @@
-"""Branch and bound by cuts: the kernel finds leaves that no cut excludes, and each of those pays
+"""Branch and Benders cut: the kernel finds leaves that no cut excludes, and each of those pays
 for a cone program that yields a new cut or a better plan."""
 
 import math
@@ -8,16 +8,16 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from gmd_gdp.drivers.rules.gic_cap import breaching_field
+from gmd_gdp.arrays import Array
+from gmd_gdp.drivers.descent import relaxed_cost
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.tree import Leaves, Subtree, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.switching import indicators
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import FORBIDDEN, Cut
-from gmd_gdp.relaxed.relaxation import Evaluation, Relaxation
+from gmd_gdp.recourse.relaxed.cuts import FORBIDDEN, BendersCut
+from gmd_gdp.recourse.relaxed.relaxation import Relaxation
 from gmd_gdp.results.candidate import Candidate
-from gmd_gdp.results.point import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,14 +42,14 @@ class Search:
         self._pool = ThreadPoolExecutor(run.threads)
         self._root_states: Array | None = None
         self._share = _FIRST_SHARE
-        self.cuts: list[Cut] = []
+        self.cuts: list[BendersCut] = []
         self.values: Array | None = None
         """Of the program's further data, under which `cuts` hold."""
         self.round_size = _NODES_PER_ROUND, _LEAVES_PER_ROUND
         self.extra_solves = 0
         self._lowest_level = math.inf
         """During the latest pass over the whole tree. No leaf that it pruned costs less."""
-        self.judged: dict[Topology, float] = {}
+        self.leaf_bounds: dict[Topology, float] = {}
         """Each topology that outlived its own cut, with the bound then proven for it."""
 
     def __enter__(self) -> Self:
@@ -61,20 +61,11 @@ class Search:
         self._pool.shutdown()
         self.run.counts["iterations"] = self.program.solves + self.extra_solves
 
-    def price(self, topology: Topology, most: float, lane: int = 0) -> Candidate | None:
+    def price(self, topology: Topology, most: float) -> Candidate | None:
         """None if the topology is not allowed, or is sure to cost more."""
         z, flow = self.program.states(topology), DcFlow(self.problem.network, topology)
         too_dear = any(cut.at(z, flow.effective_amps) > most for cut in self.cuts[::-1])
-        if too_dear or not self.program.allows(topology):
-            return None
-        return self.evaluate(topology, most, lane).candidate
-
-    def evaluate(self, topology: Topology, cutoff: float, lane: int) -> Evaluation:
-        flow = DcFlow(self.problem.network, topology)
-        if breaching_field(self.problem, flow) is not None:
-            return Evaluation(math.inf)
-        amps, accuracy = flow.effective_amps, self.run.accuracy
-        return self.program.evaluate(topology, amps, accuracy=accuracy, cutoff=cutoff, lane=lane)
+        return None if too_dear else relaxed_cost(self.run, self.program, topology, most).candidate
 
     @property
     def level(self) -> float:
@@ -87,23 +78,23 @@ class Search:
 
     def bound_root(self) -> None:
         """The continuous relaxation with no current bounds every topology."""
-        no_current = np.zeros((len(self.problem.network.cores), 2))
-        mean = np.array([self.problem.storm.mean or (0.0, 0.0)])
-        relaxed = self.program.solve(None, mean, no_current)
+        relaxed = self.program.root()
         self.cuts.append(relaxed.cut)
         self.run.prove(relaxed.bound)
         self._root_states = np.array([relaxed.read(x) for x in indicators(self.program.model)])
 
     def consider(self, topology: Topology) -> None:
-        """Judge one topology whatever the cuts say of it."""
+        """Price one topology whatever the cuts say of it."""
         amps = DcFlow(self.problem.network, topology).effective_amps
         if self.program.allows(topology):
-            self.conclude([(topology, amps)])
+            self.price_leaves([(topology, amps)])
         self.run.check_time()
         self.cuts += self._cuts_at((topology, amps), 0)
 
-    def exhaust(self, tree: Tree, rules: Sequence[Cut] = (), *, proves: bool = False) -> None:
-        """Judge every leaf that might beat the cutoff. `proves`: the tree holds all topologies."""
+    def exhaust(
+        self, tree: Tree, rules: Sequence[BendersCut] = (), *, proves: bool = False
+    ) -> None:
+        """Fathom every leaf that might beat the cutoff. `proves`: the tree holds all topologies."""
         tree.add([*self.program.rules, *rules])
         parts, known = [tree.whole()], 0
         if proves:
@@ -118,22 +109,22 @@ class Search:
             known = len(self.cuts)
             if proves:
                 self._lowest_level = min(self._lowest_level, self.level)
-                self.run.prove(min(self.settled_bound, *map(tree.bound, parts)))
+                self.run.prove(min(self.fathomed_bound, *map(tree.bound, parts)))
             _share_out(parts, self.run.threads)
             results = self.in_parallel(explore, parts)
             parts = [part for part, (_, _, done) in zip(parts, results, strict=True) if not done]
             self.run.counts["nodes"] += sum(visited for _, visited, _ in results)
-            self.settle(tree, Leaves.joined([leaves for leaves, _, _ in results]))
+            self.fathom(tree, Leaves.joined([leaves for leaves, _, _ in results]))
         if proves:
             self._lowest_level = min(self._lowest_level, self.level)
-            self.run.prove(self.settled_bound)
+            self.run.prove(self.fathomed_bound)
 
     @property
-    def settled_bound(self) -> float:
+    def fathomed_bound(self) -> float:
         """For the leaves that have been passed."""
-        return min([self._lowest_level, *self.judged.values()])
+        return min([self._lowest_level, *self.leaf_bounds.values()])
 
-    def judge(self, batch: list[tuple[Topology, Array]]) -> None:
+    def separate(self, batch: list[tuple[Topology, Array]]) -> None:
         """Take cuts at a few topologies, one a thread, and price those that outlive them."""
         survivors = []
         for leaf, cuts in zip(batch, self.in_parallel(self._cuts_at, batch), strict=True):
@@ -142,33 +133,36 @@ class Search:
             self._share = min(max(self._share, _LEAST_SHARE), _MOST_SHARE)
             if cuts[-1].at(self.program.states(leaf[0]), leaf[1]) < self.cutoff:
                 survivors.append(leaf)
-        self.conclude(survivors)
+        self.price_leaves(survivors)
 
-    def conclude(self, survivors: list[tuple[Topology, Array]]) -> None:
+    def price_leaves(self, survivors: list[tuple[Topology, Array]]) -> None:
         """Price topologies that their own cuts did not exclude."""
         cutoff = self.cutoff
         results = self.in_parallel(
-            lambda leaf, lane: self.evaluate(leaf[0], cutoff, lane), survivors
+            lambda leaf, thread: relaxed_cost(self.run, self.program, leaf[0], cutoff, thread),
+            survivors,
         )
         for (topology, _), result in zip(survivors, results, strict=True):
-            self.judged[topology] = result.bound
+            self.leaf_bounds[topology] = result.bound
             self.run.offer(result.candidate)
 
     def in_parallel(
         self, work: Callable[[Item, int], Result], items: Sequence[Item]
     ) -> list[Result]:
-        """Call work(item, lane) for at most `threads` items."""
-        others = [self._pool.submit(work, item, lane) for lane, item in enumerate(items) if lane]
+        """Call work(item, thread) for at most `threads` items."""
+        others = [
+            self._pool.submit(work, item, thread) for thread, item in enumerate(items) if thread
+        ]
         return [work(item, 0) for item in items[:1]] + [future.result() for future in others]
 
-    def settle(self, tree: Tree, leaves: Leaves) -> None:
-        """Judge the most promising leaf, and drop all that its cut excludes, until none is left."""
+    def fathom(self, tree: Tree, leaves: Leaves) -> None:
+        """Cut at the most promising leaf, and drop all that this excludes, until none is left."""
         while len(leaves.bounds):
             self.run.check_time()
             picked = self._pick(leaves)
             batch = [(tree.topology(leaves.paths[row]), leaves.amps[row]) for row in picked]
             known = len(self.cuts)
-            self.judge([leaf for leaf in batch if leaf[0] not in self.judged])
+            self.separate([leaf for leaf in batch if leaf[0] not in self.leaf_bounds])
             leaves.bounds[picked] = math.inf
             leaves = tree.sifted(leaves, self.cuts[known:], self.cutoff)
 
@@ -180,18 +174,18 @@ class Search:
             picked.append(int((distance * (self.cutoff - leaves.bounds)).argmax()))
         return picked
 
-    def _cuts_at(self, leaf: tuple[Topology, Array], lane: int) -> list[Cut]:
+    def _cuts_at(self, leaf: tuple[Topology, Array], thread: int) -> list[BendersCut]:
         topology, amps = leaf
         z, cuts = self.program.states(topology), []
         if self._root_states is not None:
             between = self._root_states + self._share * (z - self._root_states)
-            cuts.append(self._cut(between, self._share * amps, lane))
+            cuts.append(self._cut(between, self._share * amps, thread))
         if not cuts or cuts[0].at(z, amps) < self.cutoff:
-            cuts.append(self._cut(z, amps, lane))
+            cuts.append(self._cut(z, amps, thread))
         return cuts
 
-    def _cut(self, z: Array, amps: Array, lane: int) -> Cut:
-        return self.program.cut(z.clip(_CLIP, 1 - _CLIP), amps, lane, self.values)
+    def _cut(self, z: Array, amps: Array, thread: int) -> BendersCut:
+        return self.program.cut(z.clip(_CLIP, 1 - _CLIP), amps, thread, self.values)
 
 
 def _share_out(parts: list[Subtree], threads: int) -> None:

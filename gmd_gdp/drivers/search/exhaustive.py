@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from gmd_gdp.drivers.descent import descend
 from gmd_gdp.drivers.search.engine import Search
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.limits import twins
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.relaxed.cuts import Cut
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 _MOST_SWITCHES = 48
 _MOST_BUDGETED_SWITCHES = 400
@@ -17,7 +18,7 @@ _MOST_BUDGETED_LEAVES = 1e6
 
 
 def is_exhaustible(problem: Problem) -> bool:
-    """Few switches, or budgets that leave few ways to use them. Cuts settle generators early."""
+    """Few switches, or budgets that leave few ways to use them. Cuts decide generators early."""
     options, count = problem.options, len(problem.switches)
     branches, sites = len(problem.ids("branch")), len(problem.ids("blocker"))
     budgets = (
@@ -30,14 +31,15 @@ def is_exhaustible(problem: Problem) -> bool:
     return count - branches - sites <= _MOST_SWITCHES and ways <= _MOST_BUDGETED_LEAVES
 
 
-def descend(search: Search, rules: list[Cut]) -> None:
-    """A good first plan: the best within two flips of the best so far, until none is better."""
-    problem, centre = search.problem, None
-    while search.run.best is not None and search.run.best.topology != centre:
-        centre = search.run.best.topology
-        z = search.program.states(centre)
-        nearby = Cut.requiring(2 - z.sum(), 2 * z - 1)
+def descend_by_two_flips(search: Search, rules: list[BendersCut]) -> None:
+    """A good first plan."""
+
+    def try_around(centre: Topology) -> None:
+        problem, z = search.problem, search.program.states(centre)
+        nearby = BendersCut.requiring(2 - z.sum(), 2 * z - 1)
         search.exhaust(Tree(problem, problem.switches, Topology()), [*rules, nearby])
+
+    descend(search.run, try_around)
 
 
 def whole_tree(search: Search) -> Tree:
@@ -50,11 +52,11 @@ def whole_tree(search: Search) -> Tree:
     return Tree(search.problem, [switches[index] for index in order], Topology())
 
 
-def twin_rules(problem: Problem) -> list[Cut]:
+def twin_rules(problem: Problem) -> list[BendersCut]:
     """Of two identical units side by side, the second is operated only if the first is."""
     rules = []
     for pair in twins(problem):
         row = np.zeros(len(problem.switches))
         row[list(pair)] = 1, -1
-        rules.append(Cut.requiring(0, row))
+        rules.append(BendersCut.requiring(0, row))
     return rules

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gmd_gdp.solvers.native import Native, helper
+from gmd_gdp.arrays import Array, Indices
+from gmd_gdp.solvers.jit import compiled, helper
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.int64]
 Path = NDArray[np.int8]
 
 
@@ -24,7 +23,7 @@ class Ports(NamedTuple):
     first_edge: Indices
     """Switch d opens the edges from first_edge[d] up to first_edge[d + 1]."""
     siemens: Array
-    lengths_km: Array
+    basis: Array
     dc_ends: Indices
     """Of each switched edge, numbered by the parts that the other edges hold together."""
     drop_limits: Array
@@ -37,7 +36,7 @@ class Ports(NamedTuple):
 
 
 class Cuts(NamedTuple):
-    """The cuts, restricted to the tree's switches; see `cuts.Cut`."""
+    """The cuts, restricted to the tree's switches; see `cuts.BendersCut`."""
 
     root: Array
     """Each cut's least value over the tree, with no current."""
@@ -79,8 +78,8 @@ class Scratch(NamedTuple):
             np.empty(nodes, dtype=np.int64),
             np.empty(nodes),
             np.empty(edges, dtype=np.int8),
-            np.empty((edges + 2, edges)),
-            np.empty((edges, 2)),
+            np.empty((len(ports.response), edges)),
+            np.empty(ports.basis.shape),
         )
 
 
@@ -89,7 +88,7 @@ _CUTS_BEFORE_LIMITS = 24
 """Testing the limits costs about as much as these, and ends most leaves that outlive them."""
 
 
-@Native
+@compiled
 def explore(
     ports: Ports,
     cuts: Cuts,
@@ -116,17 +115,21 @@ def explore(
         nodes += 1
         if depth == depth_count:
             amps = stack[level[depth]]
-            east, north = amps[edge_count, edge_count:], amps[edge_count + 1, edge_count:]
             first = min(_CUTS_BEFORE_LIMITS, len(order))
-            bound = _leaf_bound(cuts, order, 0, first, calm[depth], east, north, cutoff)
+            bound = _leaf_bound(cuts, order, 0, first, calm[depth], amps, edge_count, cutoff)
             if bound < cutoff and _keeps_limits(ports, scratch, path, amps):
-                rest = _leaf_bound(cuts, order, first, len(order), calm[depth], east, north, cutoff)
+                rest = _leaf_bound(
+                    cuts, order, first, len(order), calm[depth], amps, edge_count, cutoff
+                )
                 bound = max(bound, rest)
             else:
                 bound = cutoff
             if bound < cutoff:
                 for core in range(found_amps.shape[1]):
-                    found_amps[found, core, 0], found_amps[found, core, 1] = east[core], north[core]
+                    for column in range(found_amps.shape[2]):
+                        found_amps[found, core, column] = amps[
+                            edge_count + column, edge_count + core
+                        ]
                 for d in range(depth_count):
                     found_paths[found, d] = path[d]
                 found_bounds[found] = bound
@@ -193,10 +196,11 @@ def _leaf_bound(
     begin: int,
     end: int,
     calm: Array,
-    east: Array,
-    north: Array,
+    amps: Array,
+    first: int,
     cutoff: float,
 ) -> float:
+    east, north = amps[first, first:], amps[first + 1, first:]
     highest = -np.inf
     for place in range(begin, end):
         cut = order[place]
@@ -206,10 +210,13 @@ def _leaf_bound(
             for index in range(cuts.first_entry[group], cuts.first_entry[group + 1]):
                 entry = np.uint64(index)  # which spares the test for a negative index
                 core = np.uint64(cuts.entry_core[entry])
-                x += abs(
+                signed = (
                     cuts.entry_vector[entry, 0] * east[core]
                     + cuts.entry_vector[entry, 1] * north[core]
                 )
+                for column in range(2, cuts.entry_vector.shape[1]):
+                    signed += cuts.entry_vector[entry, column] * amps[first + column, first:][core]
+                x += abs(signed)
             value += (
                 min(cuts.groups[group, 1] * x, cuts.groups[group, 2] * x) - cuts.groups[group, 3]
             )
@@ -257,14 +264,13 @@ def _splits(ports: Ports, scratch: Scratch, path: Path, depth: int) -> bool:
 
 @helper
 def _keeps_limits(ports: Ports, scratch: Scratch, path: Path, amps: Array) -> bool:
-    """A quick, lenient test. Only `points.breach` lets a topology become a plan."""
+    """A quick, lenient test. Only `breaching_field` lets a topology become a plan."""
     first = len(ports.siemens)
     for f in range(len(ports.fields)):
         for core in range(len(ports.amp_limits)):
-            current = (
-                ports.fields[f, 0] * amps[first, first + core]
-                + ports.fields[f, 1] * amps[first + 1, first + core]
-            )
+            current = 0.0
+            for column in range(ports.fields.shape[1]):
+                current += ports.fields[f, column] * amps[first + column, first + core]
             if abs(current) > ports.amp_limits[core]:
                 return False
     if len(ports.drop_limits) == 0:
@@ -286,9 +292,9 @@ def _keeps_limits(ports: Ports, scratch: Scratch, path: Path, amps: Array) -> bo
 
 @helper
 def _find_drops(ports: Ports, scratch: Scratch) -> None:
-    """Volts across each switched edge per V/km, by Gauss–Jordan elimination of the open ones."""
+    """Volts across each switched edge, on the basis, by eliminating the open ones."""
     state, work, count = scratch.edge_state, scratch.work, len(ports.siemens)
-    for row in range(count + 2):
+    for row in range(len(work)):
         if row >= count or state[row] == _OPEN:
             for column in range(count):
                 work[row, column] = ports.response[row, column]
@@ -297,7 +303,7 @@ def _find_drops(ports: Ports, scratch: Scratch) -> None:
             continue
         # From here on this column holds the voltage added to the edge, not its current.
         state[edge] = _CANCELLED
-        for row in range(edge + 1, count + 2):
+        for row in range(edge + 1, len(work)):
             if row >= count or state[row] == _OPEN:
                 volts = work[row, edge] / work[edge, edge]
                 source, target = work[edge], work[row]
@@ -305,10 +311,10 @@ def _find_drops(ports: Ports, scratch: Scratch) -> None:
                     target[column] -= volts * source[column]
                 work[row, edge] = -volts
     for edge in range(count):
-        for axis in range(2):
+        for axis in range(len(work) - count):
             value = work[count + axis, edge]
             driving = -value if state[edge] == _CANCELLED else value / ports.siemens[edge]
-            scratch.drops[edge, axis] = driving - ports.lengths_km[edge, axis]
+            scratch.drops[edge, axis] = driving - ports.basis[edge, axis]
 
 
 @helper
@@ -320,10 +326,9 @@ def _can_float(ports: Ports, scratch: Scratch, field: Array) -> bool:
     for _ in range(len(drops) + 2):
         settled = True
         for edge in range(len(drops)):
-            drop, limit = (
-                drops[edge, 0] * field[0] + drops[edge, 1] * field[1],
-                ports.drop_limits[edge],
-            )
+            drop, limit = 0.0, ports.drop_limits[edge]
+            for column in range(len(field)):
+                drop += drops[edge, column] * field[column]
             tail, head = (
                 _root(parent, ports.dc_ends[edge, 0]),
                 _root(parent, ports.dc_ends[edge, 1]),

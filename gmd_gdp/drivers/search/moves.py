@@ -4,15 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
+from gmd_gdp.drivers.descent import Move, flips_from
 from gmd_gdp.grid.topology import Switch, Topology
+from gmd_gdp.model.equations import draws_nothing
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.tight import bus_pair
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
-
-Move = tuple[Switch, ...]
-"""Switches that are flipped together."""
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 _MOVES_AT_ONCE = 128
 
@@ -22,7 +21,7 @@ class Moves:
 
     def __init__(self, problem: Problem, centre: Topology) -> None:
         self.problem, self.centre = problem, centre
-        self.moves = [self._with_generators(move) for move in self._branch_and_single_moves()]
+        self.moves = [self._with_generators(move) for move in flips_from(problem, centre)]
         self._flow = DcFlow(problem.network, centre)
         self.centre_amps = self._flow.effective_amps
         self.amps = np.empty((len(self.moves), *self.centre_amps.shape))
@@ -37,22 +36,22 @@ class Moves:
             for s in move
         ]
         self._move, self._switch, self._sign = np.array(flips, dtype=np.int64).reshape(-1, 3).T
-        self._values: dict[Cut, Array] = {}
+        self._values: dict[BendersCut, Array] = {}
 
     @cached_property
     def stirred_mvar(self) -> Array:
         """By move: how much loss it shifts at 1 V/km, whether up or down."""
-        mvar_per_amp = np.array([core.mvar_per_amp for core in self.problem.network.cores])
-        return np.array([mvar_per_amp @ np.hypot(*(a - self.centre_amps).T) for a in self.amps])
+        changes = (np.linalg.norm(amps - self.centre_amps, axis=1) for amps in self.amps)
+        return np.array([self.problem.network.mvar_per_amp @ change for change in changes])
 
-    def values(self, cuts: list[Cut]) -> Array:
+    def values(self, cuts: list[BendersCut]) -> Array:
         """The most that any of the cuts says each move's topology costs."""
         self._values = {
             cut: self._values[cut] if cut in self._values else self._value(cut) for cut in cuts
         }
         return np.asarray(np.max(list(self._values.values()), axis=0))
 
-    def _value(self, cut: Cut) -> Array:
+    def _value(self, cut: BendersCut) -> Array:
         flipping = np.bincount(
             self._move, self._sign * cut.per_switch[self._switch], len(self.moves)
         )
@@ -60,23 +59,14 @@ class Moves:
         gic = np.concatenate([cut.gic_part(part) for part in parts])
         return np.asarray(cut.constant + cut.per_switch[self._operated].sum() + flipping + gic)
 
-    def _branch_and_single_moves(self) -> list[Move]:
-        parallel: dict[tuple[object, bool], list[Switch]] = {}
-        for switch in self.problem.switches:
-            if switch.kind == "branch":
-                pair = bus_pair(self.problem.grid.branch(switch.id))
-                parallel.setdefault((pair, switch in self.centre.actions), []).append(switch)
-        singles: list[Move] = [(switch,) for switch in self.problem.switches]
-        return singles + [tuple(group) for group in parallel.values() if len(group) > 1]
-
     def _with_generators(self, move: Move) -> Move:
-        """Generators stop when the move cuts their bus off, and start when it brings it back."""
+        """Generators stop when a move leaves them nothing to feed, and start when it is undone."""
         if move[0].kind != "branch":
             return move
         problem, actions = self.problem, self.centre.actions
         for bus in bus_pair(problem.grid.branch(move[0].id)):
             others = {Switch("branch", b.switch) for b in problem.branches_at[bus]} - set(move)
-            if others <= actions:
+            if others <= actions and (not problem.is_tight or draws_nothing(problem.grid, bus)):
                 units = (Switch("generator", g.id) for g in problem.generators_at[bus])
                 move += tuple(
                     s
@@ -103,3 +93,14 @@ class Moves:
             loops = vectors[:, values > 1e-8]
             volts = loops / values[values > 1e-8] @ loops.T @ flow.edge_amps[group]
             self.amps[row] = self.centre_amps - effect[:, columns] @ volts
+
+
+def random_part(problem: Problem, topology: Topology, random: np.random.Generator) -> Topology:
+    """Some of its actions. A generator stays stopped if all the branches at its bus stay open."""
+    share, actions = random.random(), sorted(topology.actions)
+    kept = {s for s in actions if s.kind != "generator" and random.random() < share}
+    for unit in (s for s in actions if s.kind == "generator"):
+        branches = problem.branches_at[problem.grid.generator(unit.id).bus]
+        if kept.issuperset(Switch("branch", branch.switch) for branch in branches):
+            kept.add(unit)
+    return Topology(frozenset(kept))

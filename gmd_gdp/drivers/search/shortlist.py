@@ -6,18 +6,17 @@ that the cuts like most, and prices the best. How many may flip at once grows wi
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gmd_gdp.drivers.rules.rule import Rule
+from gmd_gdp.arrays import Array
+from gmd_gdp.drivers.descent import Move
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
-from gmd_gdp.drivers.search.moves import Move, Moves
+from gmd_gdp.drivers.search.moves import Moves
 from gmd_gdp.drivers.search.tree import Tree
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.results.point import Array
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 HEURISTIC = (
     "This grid has too many switches to search them all, so the plan comes from a local search. "
@@ -36,10 +35,10 @@ def patience(run: Run) -> float:
     return math.inf if run.problem.options.time_limit else PATIENCE
 
 
-def roam(search: Search) -> None:
+def improve(search: Search) -> None:
     """Stay at the best plan. The cuts rule its neighbours out for good, so at a local optimum
     only other shortlists can help."""
-    run, random = search.run, np.random.default_rng(0)
+    run, random = search.run, search.run.random()
     moves, flips, dry, idle, own_cuts = None, 2, 0, 0, search.cuts[:]
     while not run.is_proven and idle < patience(run):
         run.check_time()
@@ -51,7 +50,7 @@ def roam(search: Search) -> None:
             unlike = sorted(
                 leaves[1:], key=lambda leaf: -len(leaf[0].actions ^ leaves[0][0].actions)
             )
-            search.judge([leaves[0], *unlike][: run.threads])
+            search.separate([leaves[0], *unlike][: run.threads])
         idle = 0 if run.objective < best - run.gap * abs(run.objective) else idle + 1
         if _centre(run) != centre:
             flips, dry, own_cuts = min(2 * flips, _WIDEST), 0, search.cuts[known:][::-1]
@@ -64,11 +63,15 @@ def roam(search: Search) -> None:
 
 
 def _centre(run: Run) -> Topology:
-    return run.best.topology if run.best else Topology()
+    return run.incumbent.topology if run.incumbent else Topology()
 
 
 def _best_leaves(
-    search: Search, cuts: list[Cut], moves: Moves, flips: int, random: np.random.Generator | None
+    search: Search,
+    cuts: list[BendersCut],
+    moves: Moves,
+    flips: int,
+    random: np.random.Generator | None,
 ) -> list[tuple[Topology, Array]]:
     """`cuts` has the most telling first."""
     run, centre = search.run, moves.centre
@@ -83,14 +86,14 @@ def _best_leaves(
     # A generator that follows its branch is no flip of its own.
     weight = np.array([0.34 if s.kind == "generator" else 1.0 for s in run.problem.switches])
     z = np.array([s in centre.actions for s in run.problem.switches])
-    nearby = Cut.requiring(flips + 0.7 - weight @ z, weight * (2 * z - 1))
+    nearby = BendersCut.requiring(flips + 0.7 - weight @ z, weight * (2 * z - 1))
     tree.add([*search.program.rules, nearby, *cuts])
     leaves, nodes = tree.lowest(search.cutoff, 64)
     run.counts["nodes"] += nodes
     found = (
         (tree.topology(path), amps) for path, amps in zip(leaves.paths, leaves.amps, strict=True)
     )
-    return [leaf for leaf in found if leaf[0] not in search.judged]
+    return [leaf for leaf in found if leaf[0] not in search.leaf_bounds]
 
 
 def _shortlist(ranked: list[Move], centre: Topology, flips: int) -> list[Switch]:
@@ -108,35 +111,3 @@ def _shortlist(ranked: list[Move], centre: Topology, flips: int) -> list[Switch]
         if len(listed) >= room:
             break
     return list(listed)[: room + 2]
-
-
-def find_feasible(
-    run: Run, allows: Callable[[Topology], bool], rules: Sequence[Rule] = ()
-) -> Topology:
-    """From a grid with too much GIC or heat, keep making the move that most lowers the excess."""
-    problem, topology = run.problem, Topology()
-
-    def excess(amps: Array) -> float:
-        over_cap = float((problem.storm.reach(amps) - problem.amp_limits).clip(0).sum())
-        return over_cap + sum(rule.excess(amps) for rule in rules)
-
-    def is_sound(moved: Topology, amps: Array) -> bool:
-        """A rule that measures no excess has to hold at every step."""
-        return allows(moved) and all(not r.screen(moved, amps) or r.excess(amps) for r in rules)
-
-    while True:
-        run.check_time()
-        moves = Moves(problem, topology)
-        if not (left := excess(moves.centre_amps)):
-            return topology
-        gains = left - np.array([excess(amps) for amps in moves.amps])
-        sizes = np.array([len(move) for move in moves.moves])
-        order = np.argsort(-gains / sizes, kind="stable")
-        better = (
-            (topology.flipped(*moves.moves[m]), moves.amps[m]) for m in order if gains[m] > 1e-6
-        )
-        if (
-            found := next((moved for moved, amps in better if is_sound(moved, amps)), None)
-        ) is None:
-            return topology
-        topology = found

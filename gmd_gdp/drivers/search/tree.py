@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.drivers.search import kernel
 from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.islands import inner_buses
@@ -15,11 +16,10 @@ from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model import bounds
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.relaxed.cuts import Cut
-from gmd_gdp.solvers.conic import Array, Indices
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.support import on_arc
+from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
+LIMIT_FIELDS = 32
+"""At so many fields of an arc a kernel tests the limits on GIC."""
 _LENIENCE = 1 + 1e-5
 
 
@@ -75,7 +75,7 @@ class Tree:
             np.zeros((0, 4)),
             first,
             none,
-            np.zeros((0, 2)),
+            self._ports.fields[:0],
         )
 
     def whole(self) -> Subtree:
@@ -84,7 +84,7 @@ class Tree:
     def topology(self, path: kernel.Path) -> Topology:
         return self.base.flipped(*(self.listed[depth] for depth in np.flatnonzero(path)))
 
-    def sifted(self, leaves: Leaves, cuts: Sequence[Cut], cutoff: float) -> Leaves:
+    def sifted(self, leaves: Leaves, cuts: Sequence[BendersCut], cutoff: float) -> Leaves:
         """Those that stay below the cutoff under these cuts too."""
         leaves = leaves.where(np.flatnonzero(leaves.bounds < cutoff))
         for cut in cuts:
@@ -97,7 +97,7 @@ class Tree:
                 leaves = leaves.where(np.flatnonzero(values < cutoff))
         return leaves
 
-    def add(self, cuts: Sequence[Cut]) -> None:
+    def add(self, cuts: Sequence[BendersCut]) -> None:
         if not cuts:
             return
         old = self._cuts
@@ -120,7 +120,9 @@ class Tree:
                 old.first_entry, old.first_entry[-1] + np.cumsum(np.concatenate(entries))
             ),
             entry_core=np.concatenate([old.entry_core, *(cut.entry_core for cut in cuts)]),
-            entry_vector=np.vstack([old.entry_vector, *(cut.entry_vector for cut in cuts)]),
+            entry_vector=np.vstack(
+                [old.entry_vector, *(cut.entry_vector for cut in cuts if len(cut.entry_core))]
+            ),
         )
 
     def explore(
@@ -129,9 +131,9 @@ class Tree:
         """Go on through a subtree. Returns leaves below the cutoff, nodes, and if it is done."""
         newest = np.arange(len(self._cuts.root) - 1, len(part.order) - 1, -1)
         part.order = np.append(newest, part.order)
-        cores = len(self._ports.amp_limits)
+        shape = len(self._ports.amp_limits), self._ports.fields.shape[1]
         found = Leaves(
-            np.empty((room, len(self.listed)), np.int8), np.empty((room, cores, 2)), np.empty(room)
+            np.empty((room, len(self.listed)), np.int8), np.empty((room, *shape)), np.empty(room)
         )
         tally = np.zeros(2, dtype=np.int64)
         done = kernel.explore(
@@ -170,33 +172,26 @@ class Tree:
 
 
 def _ports(problem: Problem, listed: list[Switch], base: Topology) -> kernel.Ports:
-    network, storm = problem.network, problem.storm
+    network, support = problem.network, problem.support
     by_switch = [network.edges_of.get(switch, []) for switch in listed]
     edges = np.array([edge for group in by_switch for edge in group], dtype=np.int64)
     flow = DcFlow(network, base)
     holding = flow.closed.copy()
     holding[edges] = False
     limit = problem.options.dc_voltage_limit
-    can_bind = bounds.dc_drop_volts(storm.reach(network.lengths_km)) > limit
+    can_bind = bounds.dc_drop_volts(support.reach(network.basis)) > limit
     drop_limits = np.where(problem.limited_edges[edges], _LENIENCE * limit, 1e300)
     return kernel.Ports(
         response=flow.tableau(edges),
         first_edge=np.cumsum([0, *map(len, by_switch)]),
         siemens=network.siemens[edges],
-        lengths_km=network.lengths_km[edges],
+        basis=network.basis[edges],
         dc_ends=_contracted(network.ends[edges], network.ends[holding], network.node_count),
         drop_limits=drop_limits if can_bind and problem.limited_edges.any() else np.zeros(0),
         amp_limits=_LENIENCE * problem.amp_limits + 1e-3,
-        fields=limit_fields(storm),
+        fields=np.ascontiguousarray(support.extremes(LIMIT_FIELDS)),
         ac_links=_ac_links(problem, listed, base),
     )
-
-
-def limit_fields(storm: Storm) -> Array:
-    """Where a kernel tests the limits on GIC."""
-    if storm.has_arc:
-        return on_arc(storm.radius, np.linspace(0, math.pi, 32, endpoint=False))
-    return np.ascontiguousarray(storm.fields, dtype=float)
 
 
 def _ac_links(problem: Problem, listed: list[Switch], base: Topology) -> Indices:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.equipment import Device
 from gmd_gdp.io.psse.converters import BLOCKED, BY_CURRENT, BY_POWER, idle, line_commutated
 from gmd_gdp.io.psse.raw_file import DcLines, RawFile
@@ -14,7 +14,7 @@ _LEAST_OHMS = 1e-4
 _MAX_DC_BUSES = 200
 _MAX_ROUNDS = 200
 
-_Vector = NDArray[np.float64]
+_Vector = Array
 
 
 class _Terminal(NamedTuple):

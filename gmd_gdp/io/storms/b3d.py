@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.storms.maps import field_map
-from gmd_gdp.io.storms.series import Array, Series
+from gmd_gdp.io.storms.series import Series
 
 KEY = struct.pack("<I", 34280)
 _NEWEST = 4

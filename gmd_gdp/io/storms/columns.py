@@ -5,9 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.spreadsheet import Numbers
-from gmd_gdp.io.storms.series import MISSING_FROM, Array
+from gmd_gdp.io.storms.series import MISSING_FROM
 
 _NO_VALUE = frozenset(["", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"])
 _FILLERS = (-9999.0, -9999.9, -9999.99)

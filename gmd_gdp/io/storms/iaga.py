@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.storms.columns import measurements
-from gmd_gdp.io.storms.series import Array, Series
+from gmd_gdp.io.storms.series import Series
 from gmd_gdp.io.storms.times import clock_seconds
 
 _HEADING = re.compile(r"^[ \t]*DATE[ \t]+TIME[ \t]+DOY[ \t].*", re.MULTILINE | re.IGNORECASE)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.storms.series import MISSING_FROM, Array, Series
+from gmd_gdp.io.storms.series import MISSING_FROM, Series
 
 
 def field_map(

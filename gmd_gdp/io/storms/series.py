@@ -7,12 +7,11 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gmd_gdp.arrays import Array, Indices, Mask
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import some_of
 
-Array = NDArray[np.float64]
 Kind = Literal["magnetic record", "electric record", "field map"]
 
 EPOCH = datetime(1970, 1, 1)
@@ -157,7 +156,7 @@ def _usual_step(seconds: Array) -> float:
     return plain if abs(plain - mean) * len(steps) <= _JITTER * mean else mean
 
 
-def _slots(part: Series, start: float, step: float) -> NDArray[np.int64]:
+def _slots(part: Series, start: float, step: float) -> Indices:
     exact = (part.seconds - start) / step
     slots = np.rint(exact).astype(np.int64)
     wrong = (np.abs(exact - slots) > _JITTER) | (np.diff(slots, prepend=-1) == 0)
@@ -231,7 +230,7 @@ def bridged(series: Series) -> Series:
     return replace(series, seconds=seconds, values=values, warnings=(*series.warnings, *said))
 
 
-def _bridged_map(series: Series, points: Array, missing: NDArray[np.bool_]) -> Series:
+def _bridged_map(series: Series, points: Array, missing: Mask) -> Series:
     kept = ~missing.all(axis=0)
     values = series.values[:, kept]
     for point in np.flatnonzero(missing[:, kept].any(axis=0)):

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.storms.columns import measurements, numbers
 from gmd_gdp.io.storms.headings import SCALES, Heading, heading
 from gmd_gdp.io.storms.iaga import horizontal
-from gmd_gdp.io.storms.series import Array, Kind, Series
+from gmd_gdp.io.storms.series import Kind, Series
 from gmd_gdp.io.storms.times import Place, clock_seconds, counted_seconds, unrounded
 
 _DELIMITERS = ",;\t| "

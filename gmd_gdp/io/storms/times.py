@@ -9,8 +9,9 @@ from datetime import datetime
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.storms.series import EPOCH, Array
+from gmd_gdp.io.storms.series import EPOCH
 
 Place = Callable[[int], str]
 

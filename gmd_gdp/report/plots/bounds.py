@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.report.plots import style
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.results.point import Array
 
 
 def draw_bounds(plan: Plan, ax: Axes) -> None:

@@ -11,11 +11,11 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.files import require_writable, write_atomically
 from gmd_gdp.physics.gic import GicFlows
+from gmd_gdp.records.record import Record
 from gmd_gdp.results.options import require_choice
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.record import Record
 from gmd_gdp.study.performance import Performance
+from gmd_gdp.uncertainty.storm import Storm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

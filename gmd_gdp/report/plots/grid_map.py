@@ -12,6 +12,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
@@ -19,7 +20,6 @@ from gmd_gdp.physics.gic import GicFlows, gic
 from gmd_gdp.report.plots import style
 from gmd_gdp.report.plots.layout import Layout, lay_out
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.results.point import Array
 
 _CURRENT = LinearSegmentedColormap.from_list("gic", ["#d5dae0", "#a9a3cf", "#6a4fa8", "#25104f"])
 _LEVEL_COLORS = (style.BLUE, style.GREEN, style.ORANGE, "#8456b8")

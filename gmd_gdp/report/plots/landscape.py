@@ -12,7 +12,7 @@ from gmd_gdp.report.blocks import money
 from gmd_gdp.report.plots import style, support
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.point import FieldCost
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.scenario import Scenario
 
 _COLOURS = "YlOrRd"
 _LEVELS = 24

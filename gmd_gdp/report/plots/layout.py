@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.results.point import Array
 
 DETAILED_UP_TO_BUSES = 60
 _YARD_SHARE = 0.034

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from gmd_gdp.assess.replay import Replay
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.physics.heat import WORST, thermal_models
+from gmd_gdp.records.record import Record, moment_text
 from gmd_gdp.report.plots import style
 from gmd_gdp.report.plots.support import draw_storm
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.cover import folded
-from gmd_gdp.storm.record import Record, moment_text
+from gmd_gdp.uncertainty.cover import northward
+from gmd_gdp.uncertainty.storm import Storm
 
 _UNITS_SHOWN = 4
 _MOST_ARROWS = 400
@@ -37,7 +37,7 @@ def draw_field(record: Record, ax: Axes) -> None:
 
 
 def draw_cover(record: Record, ax: Axes) -> None:
-    samples = folded(record.field).T
+    samples = northward(record.field).T
     ax.plot(*samples, ".", ms=3.5, color=style.ORANGE, alpha=0.8, mew=0, rasterized=True, zorder=3)
     draw_storm(Storm.from_record(record), ax, "The storm that covers the samples, folded north")
 

@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgba
 
 from gmd_gdp.report.plots import style
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.storm.ambiguity import Storm
-from gmd_gdp.storm.support import on_arc
-from gmd_gdp.storm.worst_case import Scenario
+from gmd_gdp.uncertainty.polygons import on_arc
+from gmd_gdp.uncertainty.scenario import Scenario
+from gmd_gdp.uncertainty.storm import Storm
 
 
 def draw_storm(storm: Storm, ax: Axes, title: str = "Support of the field") -> None:
@@ -53,9 +53,10 @@ def draw_distribution(
 
 def _draw_support(ax: Axes, storm: Storm) -> list[Artist]:
     if storm.radius == 0 and isinstance(storm.support, str):
-        reach = max(float(np.abs(storm.fields).max()), 1.0)
+        field = storm.mean or (0.0, 0.0)
+        reach = max(*map(abs, field), 1.0)
         ax.update_datalim([(-reach, 0), (reach, reach)])
-        return [*ax.plot(*storm.fields.T, "o", color=style.BLUE, label="the one field")]
+        return [*ax.plot(*field, "o", color=style.BLUE, label="the one field")]
     arc = on_arc(storm.radius, np.linspace(0, math.pi, 181))
     outline = arc if storm.vertices is None else storm.vertices
     tint = to_rgba(style.BLUE, 0.12)

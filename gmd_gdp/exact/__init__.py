@@ -1,1 +1,0 @@
-"""What does this topology really cost? Local solves by Ipopt, each verified."""

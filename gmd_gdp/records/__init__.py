@@ -1,0 +1,1 @@
+"""A recorded storm, and the faults in it."""

@@ -1,0 +1,1 @@
+"""What every recourse prices a topology with: local solves by Ipopt, each verified."""

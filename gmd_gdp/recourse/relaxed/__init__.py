@@ -1,0 +1,1 @@
+"""What every recourse bounds a topology with: cone programs and their Benders cuts."""

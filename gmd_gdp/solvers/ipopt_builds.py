@@ -1,0 +1,55 @@
+"""Whose Ipopt: cyipopt's, as conda-forge builds it, or the one inside CasADi's wheel."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import import_module
+from typing import Literal, NamedTuple
+
+from gmd_gdp.arrays import Array
+from gmd_gdp.errors import SolverError
+from gmd_gdp.solvers.restoration import Limits
+
+Status = Literal["converged", "infeasible", "time_limit", "interrupted", "failed"]
+IpoptOptions = Mapping[str, str | int | float]
+
+
+class Multipliers(NamedTuple):
+    """Of the Lagrangian objective + rows · bodies, and of the variables' bounds."""
+
+    rows: Array
+    lower: Array
+    upper: Array
+
+
+class Answer(NamedTuple):
+    """Ipopt's last iterate. A stop that was asked for is a "time_limit"."""
+
+    status: Status
+    message: str
+    objective: float
+    x: Array
+    multipliers: Multipliers
+    iterations: int
+
+
+Ipopt = Callable[[Array, Array, Limits, Multipliers | None], Answer]
+"""Takes the start, the parameters, the limits and any warm start, all for its own rows."""
+
+
+def ipopt_build(nlp: str) -> str:
+    """The build that the option `nlp` stands for here."""
+    if nlp == "cyipopt" and (reason := why_no_cyipopt()):
+        raise SolverError(
+            f"nlp is cyipopt, which cannot be loaded ({reason}). Install it from conda-forge, as "
+            "environment.yml does, or choose auto or casadi."
+        )
+    return "casadi" if nlp == "casadi" or why_no_cyipopt() else "cyipopt"
+
+
+@cache
+def why_no_cyipopt() -> str | None:
+    try:
+        import_module("cyipopt")
+    except ImportError as error:
+        return str(error)
+    return None

@@ -1,1 +1,0 @@
-"""Supports, the ambiguity set and worst-case distributions."""
