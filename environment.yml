@@ -1,4 +1,4 @@
-# CasADi and Ipopt from conda-forge, and every other dependency of pyproject.toml. See docs/solvers.md.
+# cyipopt, Ipopt and CasADi from conda-forge, and every other dependency of pyproject.toml. See docs/solvers.md.
 name: gmd-gdp
 channels:
   - conda-forge
@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11,<3.14
   - casadi>=3.7
+  - cyipopt>=1.6
   - numpy>=2.0
   - pip
   - pip:
@@ -16,6 +17,7 @@ dependencies:
       - gurobipy>=12
       - highspy>=1.11
       - jinja2>=3.1
+      - lazy-loader>=0.4
       - matplotlib>=3.9
       - networkx>=3.3
       - numba>=0.62

@@ -1,5 +1,6 @@
 """Every Python and shell example in the manual runs, page by page, in an empty folder."""
 
+import doctest
 import os
 import re
 import subprocess
@@ -9,6 +10,8 @@ from typing import NamedTuple
 
 import pytest
 from psse_files import gic_text, raw_text
+
+import gmd_gdp as gmd
 
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
@@ -87,3 +90,12 @@ def test_a_broken_example_fails_with_its_line(language, code, tmp_path):
     done = run("page.md", blocks_in(text), tmp_path)
     assert done.returncode != 0
     assert "page.md:7" in done.stderr
+
+
+@pytest.mark.parametrize("name", sorted(set(gmd.__all__) - {"InputError", "SolverError"}))
+def test_each_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    grid, storm = gmd.load("b4gic"), gmd.Storm(5, (1, 2), "inner:3")
+    names = {"gmd": gmd, "grid": grid, "storm": storm, "plan": gmd.solve(grid, storm)}
+    test = doctest.DocTestParser().get_doctest(getattr(gmd, name).__doc__, names, name, None, 0)
+    assert test.examples and not doctest.DocTestRunner().run(test).failed

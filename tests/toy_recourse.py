@@ -20,7 +20,7 @@ def wear(amps, fields):
 
 
 class WearRelaxation(Relaxation):
-    def evaluate(self, topology, amps, *, accuracy, cutoff=np.inf, thread=0):
+    def evaluate(self, topology, amps, accuracy, cutoff, thread):
         fields = self.problem.support.corners
         found = self.solve(self.states(topology), fields, amps, thread=thread, precise=True)
         if found.objective is None:

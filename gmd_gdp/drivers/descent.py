@@ -23,8 +23,7 @@ def relaxed_cost(
         return Evaluation(math.inf, fields=field[None])
     if not program.allows(topology):
         return Evaluation(math.inf)
-    amps = flow.effective_amps
-    return program.evaluate(topology, amps, accuracy=run.accuracy, cutoff=cutoff, thread=thread)
+    return program.evaluate(topology, flow.effective_amps, run.accuracy, cutoff, thread)
 
 
 def flips_from(problem: Problem, centre: Topology) -> list[Move]:

@@ -36,6 +36,8 @@ def export(
 
     The objective is in $/h. `model` is one from `build_model`, with any extensions; it is not
     changed. The other keywords are those of `build_model`.
+
+    >>> files = gmd.export(grid, storm, "model.lp", formulation="bigm")
     """
     path = Path(path)
     if path.suffix.lower() not in FORMATS:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pyomo.core import Objective, value
 
 from gmd_gdp.drivers.run import Run
-from gmd_gdp.drivers.solve import price_switches, sealed_model
+from gmd_gdp.drivers.solve import price_switches
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS, Term
@@ -27,13 +27,15 @@ def plan_from_model(model: Term) -> Plan:
 
     No solver's word is taken, so the plan is `feasible` and has no bound. The model may have been
     extended and transformed; it is not changed.
+
+    >>> plan = gmd.plan_from_model(solved_model)  # doctest: +SKIP
     """
     require_built(model)
     topology, problem = _topology(model), model.problem
     plan = _priced(problem, None, topology)
     notes = []
     require_own_fields(model)
-    if is_edited(model, sealed_model(problem, model.asked_storm)):
+    if is_edited(model):
         require_sound(model)
         as_built, plan = plan, replace(_priced(problem, model, topology), is_edited=True)
         if as_built.objective is None:

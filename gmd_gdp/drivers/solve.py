@@ -33,7 +33,7 @@ from gmd_gdp.results.options import CHOICES, ModelArguments, Options, SolveArgum
 from gmd_gdp.results.plan import Plan, Progress
 from gmd_gdp.solvers.conic import NotConicError
 from gmd_gdp.solvers.ipopt_builds import ipopt_build
-from gmd_gdp.solvers.registry import register_ipopt
+from gmd_gdp.solvers.ipopt_plugin import register_ipopt
 from gmd_gdp.uncertainty.storm import BEST_TRIANGLE, Storm
 
 _SLOW_TO_BUILD = 500
@@ -42,19 +42,18 @@ _SLOW_TO_BUILD = 500
 def build_model(grid: Grid, storm: Storm, **options: Unpack[ModelArguments]) -> Term:
     """The untransformed Pyomo.GDP model, in p.u. and k$/h, to extend and pass to `solve`.
 
-    It has a scenario at each vertex of a polygon, or at three starting fields of the disc.
+    It has a scenario at each vertex of a polygon, or at three starting fields of the disc. The
+    keywords are the options of `solve` that define the problem.
+
+    >>> model = gmd.build_model(grid, storm, max_switches=2)
     """
     for name in options:
         require_choice("option of build_model", name, ModelArguments.__annotations__)
     register_formulations()
     register_ipopt()
     TriangleSearch(run := Run(Problem(grid, storm, Options.of(options)))).choose()
-    return sealed_model(run.problem, storm)
-
-
-def sealed_model(problem: Problem, asked_storm: Storm) -> Term:
-    model = recourse_of(problem).full_model()
-    model.asked_storm = asked_storm
+    model = run.recourse.full_model()
+    model.asked_storm = storm
     dimension_empty_parts(model)
     extension.seal(model)
     return model
@@ -76,7 +75,10 @@ def solve(
     `model` is one from `build_model`, with any extensions; it is not changed. `start` is an earlier
     plan to improve on. `recover` adds the plan's cost under exact AC physics as `plan.ac`.
     `on_plan` gets each better plan as it is found. The time limit and Ctrl-C end the solve with
-    the best plan so far. `Options` lists the other keywords.
+    the best plan so far. `on_progress` gets the bounds as they move. `Options` lists the other
+    keywords, with their units; money is in $/h.
+
+    >>> plan = gmd.solve(grid, storm, max_blockers=1, gap=1e-3, recover=True)
     """
     started = time.monotonic()
     problem = problem_of(grid, storm, model, dict(options))
@@ -85,7 +87,7 @@ def solve(
     run = Run(problem, "solve", on_progress, on_plan, started)
     if model is not None:
         run.bound = -math.inf  # the first bound knows nothing of the model's edits
-        run.is_edited = extension.is_edited(model, sealed_model(problem, storm))
+        run.is_edited = extension.is_edited(model)
     first, triangles = starting_topology(run, start), TriangleSearch(run)
     if warning := problem.ambiguity.warning:
         run.warn(warning)

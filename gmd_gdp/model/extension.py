@@ -43,7 +43,7 @@ def extension_of(model: Term) -> Extension:
 def seal(model: Term) -> None:
     """Remember our variables, and the parts that the search replaces by its own computations."""
     model.sealed = _second_stage_fingerprint(model)
-    model.damage_bounds = model.expected_damage.bounds
+    model.as_built, model.damage_bounds = _lasting_fingerprint(model), model.expected_damage.bounds
     if model.problem.ambiguity.is_endless:
         model.built_rows = _scenario_rows(model)
         model.built_ranges = {x.name: x.bounds for b in _replaced(model) for x in _members(b, Var)}
@@ -155,9 +155,9 @@ def _scenario_rows(model: Term) -> frozenset[tuple[str, str]]:
     return frozenset((c.name, str(c.expr)) for block in blocks for c in _members(block, Constraint))
 
 
-def is_edited(model: Term, as_built: Term) -> bool:
+def is_edited(model: Term) -> bool:
     """Whether it differs in more than fixed disjuncts and the work of Pyomo's transformations."""
-    return _lasting_fingerprint(model) != _lasting_fingerprint(as_built)
+    return bool(_lasting_fingerprint(model) != model.as_built)
 
 
 def _damage_weight(model: Term) -> float | None:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
@@ -13,48 +12,20 @@ from pyomo.repn import generate_standard_repn
 from gmd_gdp.errors import InputError, SolverError
 from gmd_gdp.results.options import CHOICES
 from gmd_gdp.solvers.program import Program, compile_program
-from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Reader, Request
+from gmd_gdp.solvers.request import UNBOUNDED, NoOptimumError, Outcome, Request
 
 
 def _has_adapter(solver: str) -> bool:
     return solver in CHOICES["solver"] and not hasattr(solver, "instance")
 
 
-def solve_misocp(
-    model: Any,
-    solver: str,
-    *,
-    gap: float,
-    time_limit: float | None,
-    threads: int | None = None,
-    options: Mapping[str, object] = {},
-    warm_start: bool = False,
-    precise: bool = False,
-    seed: int | None = None,
-    nlp: str = "auto",
-    on_progress: Callable[[float, float], None] | None = None,
-    on_incumbent: Callable[[Reader], None] | None = None,
-) -> Outcome:
+def solve_misocp(model: Any, solver: str, *, time_limit: float | None, **settings: Any) -> Outcome:
     """Minimise the model, and leave the best solution found in its variables.
 
-    `gap` is (incumbent − bound) / |incumbent|. `time_limit` is in wall-clock seconds, loading
-    included. `threads` is a ceiling. `options` go to the solver under its own names.
-    `precise` holds constraints to 1e-8 in place of the solver's own tolerance.
-    `warm_start` offers the values that the binaries hold. `on_progress` gets the incumbent (inf
-    before the first) and the bound; `on_incumbent` gets a reader that is valid during that call.
+    `time_limit` is in wall-clock seconds, loading included. `Request` has the other settings.
     """
-    request = Request(
-        gap=gap,
-        deadline=math.inf if time_limit is None else time.monotonic() + time_limit,
-        threads=threads,
-        options=options,
-        warm_start=warm_start,
-        precise=precise,
-        seed=seed,
-        nlp=nlp,
-        on_progress=on_progress,
-        on_incumbent=on_incumbent,
-    )
+    deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+    request = Request(deadline=deadline, **settings)
     try:
         if not _has_adapter(solver):
             from gmd_gdp.solvers import foreign

@@ -4,7 +4,6 @@ import math
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,14 @@ from pyomo.core.expr import is_constant
 from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.solvers.expression_graph import ExpressionGraph
 from gmd_gdp.solvers.interrupt import deferred_interrupt
-from gmd_gdp.solvers.ipopt_builds import Ipopt, IpoptOptions, Multipliers, Status, ipopt_build
+from gmd_gdp.solvers.ipopt_builds import (
+    Ipopt,
+    IpoptOptions,
+    Multipliers,
+    NlpResult,
+    Status,
+    ipopt_build,
+)
 from gmd_gdp.solvers.program import resting_value, sole_objective
 from gmd_gdp.solvers.restoration import Limits, restored
 
@@ -29,20 +35,6 @@ _ALWAYS: IpoptOptions = {
 _SPARE_ROWS = 32
 """So many rows with no limits, and a twentieth more, cost less than a new solver without them."""
 _FIXED_ROW_TOLERANCE = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class NlpResult:
-    """Ipopt's last iterate. "converged" is a local optimum, and "infeasible" a local verdict."""
-
-    status: Status
-    message: str
-    objective: float
-    x: Array
-    multipliers: Multipliers
-    iterations: int
-    headroom: Array = field(default_factory=lambda: np.zeros(0))
-    """By row, the distance to the nearer limit as a share of it; infinite for an inactive row."""
 
 
 class CompiledNlp:
@@ -125,16 +117,12 @@ class CompiledNlp:
         with deferred_interrupt() as self._stop.pressed:
             self._stop.deadline = math.inf if deadline is None else deadline
             answer = ipopt(x, p, Limits(lower, upper, floors[rows], ceilings[rows]), multipliers)
-        x, on_rows = answer.x, np.zeros(len(active))
+        on_rows = np.zeros(len(active))
         on_rows[rows] = holds[rows] * answer.multipliers.rows
-        return NlpResult(
-            "interrupted" if self._stop.pressed.is_set() else answer.status,
-            answer.message,
-            answer.objective,
-            x,
-            answer.multipliers._replace(rows=on_rows),
-            answer.iterations,
-            np.where(active, self._headroom(x, p, floor, ceiling), np.inf),
+        return answer._replace(
+            status="interrupted" if self._stop.pressed.is_set() else answer.status,
+            multipliers=answer.multipliers._replace(rows=on_rows),
+            headroom=np.where(active, self._headroom(answer.x, p, floor, ceiling), np.inf),
         )
 
     def restore(self, x: Array, held: Indices) -> Array | None:

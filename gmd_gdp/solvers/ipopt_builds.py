@@ -5,6 +5,8 @@ from functools import cache
 from importlib import import_module
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from gmd_gdp.arrays import Array
 from gmd_gdp.errors import SolverError
 from gmd_gdp.solvers.restoration import Limits
@@ -21,8 +23,8 @@ class Multipliers(NamedTuple):
     upper: Array
 
 
-class Answer(NamedTuple):
-    """Ipopt's last iterate. A stop that was asked for is a "time_limit"."""
+class NlpResult(NamedTuple):
+    """Ipopt's last iterate. "converged" is a local optimum, and "infeasible" a local verdict."""
 
     status: Status
     message: str
@@ -30,10 +32,13 @@ class Answer(NamedTuple):
     x: Array
     multipliers: Multipliers
     iterations: int
+    headroom: Array = np.zeros(0)
+    """By row, the distance to the nearer limit as a share of it; infinite for an inactive row."""
 
 
-Ipopt = Callable[[Array, Array, Limits, Multipliers | None], Answer]
-"""Takes the start, the parameters, the limits and any warm start, all for its own rows."""
+Ipopt = Callable[[Array, Array, Limits, Multipliers | None], NlpResult]
+"""Takes the start, the parameters, the limits and any warm start, all for its own rows. A stop
+that was asked for is a "time_limit"."""
 
 
 def ipopt_build(nlp: str) -> str:

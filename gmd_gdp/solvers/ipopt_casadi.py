@@ -8,7 +8,7 @@ import numpy as np
 
 from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.solvers.derivatives import Buffered, Derivatives
-from gmd_gdp.solvers.ipopt_builds import Answer, IpoptOptions, Multipliers, Status
+from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Multipliers, NlpResult, Status
 from gmd_gdp.solvers.restoration import Limits
 
 _ONLY_SOLVE = {
@@ -52,13 +52,13 @@ class CasadiIpopt:
         problem = {"x": x, "p": p, "f": nlp.f(x, p), "g": nlp.g(x, p)[kept, 0]}
         self._ipopt = Buffered(ca.nlpsol("solver", "ipopt", problem, _ONLY_SOLVE | settings))
 
-    def __call__(self, x: Array, p: Array, limits: Limits, warm: Multipliers | None) -> Answer:
+    def __call__(self, x: Array, p: Array, limits: Limits, warm: Multipliers | None) -> NlpResult:
         inputs = dict(zip(("lbx", "ubx", "lbg", "ubg"), limits, strict=True))
         if warm:
             inputs |= {"lam_g0": warm.rows, "lam_x0": warm.upper - warm.lower}
         found, stats = self._ipopt(x0=x, p=p, **inputs), self._ipopt.stats()
         ending, on_bounds = stats["return_status"], found["lam_x"]
-        return Answer(
+        return NlpResult(
             _STATUS.get(ending, "failed"),
             ending.replace("_", " ").capitalize() + ".",
             float(found["f"][0]),

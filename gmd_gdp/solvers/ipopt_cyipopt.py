@@ -7,7 +7,7 @@ import numpy as np
 
 from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.solvers.derivatives import Buffered, Derivatives
-from gmd_gdp.solvers.ipopt_builds import Answer, IpoptOptions, Multipliers, Status
+from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Multipliers, NlpResult, Status
 from gmd_gdp.solvers.restoration import Limits
 
 _STATUS: dict[int, Status] = {0: "converged", 1: "converged", 2: "infeasible", 5: "time_limit"}
@@ -31,7 +31,7 @@ class CyIpopt:
         self._upper = np.array(nlp.hessian.sparsity_out(0).get_triplet(), dtype=np.int64)
         self._p, self._iterations = np.zeros(0), 0
 
-    def __call__(self, x: Array, p: Array, limits: Limits, warm: Multipliers | None) -> Answer:
+    def __call__(self, x: Array, p: Array, limits: Limits, warm: Multipliers | None) -> NlpResult:
         self._p, self._iterations = p, 0
         problem = cyipopt.Problem(len(x), len(self._rows), self, *limits)
         try:
@@ -40,7 +40,7 @@ class CyIpopt:
             x, info = problem.solve(x, *(part.tolist() for part in warm or ()))
         finally:
             problem.close()
-        return Answer(
+        return NlpResult(
             _STATUS.get(info["status"], "failed"),
             info["status_msg"].decode(),
             float(info["obj_val"]),

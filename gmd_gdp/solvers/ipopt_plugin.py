@@ -3,8 +3,9 @@
 import signal
 from typing import Any
 
-from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.opt import SolverFactory, SolverResults, TerminationCondition
 
+from gmd_gdp import clock
 from gmd_gdp.solvers.ipopt import CompiledNlp
 from gmd_gdp.solvers.ipopt_builds import IpoptOptions
 
@@ -49,3 +50,9 @@ class IpoptPlugin:
             result.status, TerminationCondition.maxIterations
         )
         return results
+
+
+def register_ipopt() -> None:
+    """Pyomo's `ipopt` and `cyipopt` both need a library that no wheel ships."""
+    register = SolverFactory.register("gmd.ipopt", doc="Ipopt, as gmd-gdp installs it")
+    register(lambda **_: IpoptPlugin(clock.deadline()))

@@ -47,16 +47,22 @@ class Request:
     """The settings, which mean the same for every solver."""
 
     gap: float
+    """(incumbent − bound) / |incumbent|."""
     deadline: float
     """On the clock of `time.monotonic`; may be infinite."""
-    threads: int | None
-    options: Mapping[str, object]
-    warm_start: bool
+    threads: int | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
+    """Under the solver's own names."""
+    warm_start: bool = False
+    """Offers the values that the binaries hold."""
     precise: bool = False
+    """Holds constraints to 1e-8, in place of the solver's own tolerance."""
     seed: int | None = None
     nlp: str = "auto"
-    on_progress: Callable[[float, float], None] | None
-    on_incumbent: Callable[[Reader], None] | None
+    on_progress: Callable[[float, float], None] | None = None
+    """Gets the incumbent, which is infinite before the first, and the bound."""
+    on_incumbent: Callable[[Reader], None] | None = None
+    """Its reader is valid during that call."""
 
     @property
     def seconds_left(self) -> float:

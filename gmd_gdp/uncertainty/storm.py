@@ -39,6 +39,8 @@ class Storm:
     Fields are (east, north) in V/km. `support` is "disc" (the northern half-disc of the radius),
     "inner:N", "outer:N", "inner:best" (a triangle chosen for the grid) or a polygon's vertices.
     With no mean, plans face the worst single field. Radius 0 is the mean for certain.
+
+    >>> storm = gmd.Storm(radius=15, mean=(3, 6), support="inner:3")
     """
 
     radius: float

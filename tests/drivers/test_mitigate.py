@@ -39,7 +39,7 @@ def test_the_tight_bound_lies_between_the_papers_and_the_ac_cost(seed):
         if not (keeps_2n(grid, topology) and opens_what_is_dark(grid, topology)):
             continue  # one of the two relaxations does not price it
         amps = DcFlow(problem.network, topology).effective_amps
-        tight = side.evaluate(topology, amps, accuracy=1e-6)
+        tight = side.evaluate(topology, amps, 1e-6, math.inf, 0)
         assert (
             topology_cost(grid, TRIANGLE, topology, 1e6) * (1 - 1e-5) <= tight.candidate.objective
         )

@@ -40,7 +40,7 @@ def test_no_cut_exceeds_the_cost_of_any_topology(seed, storm, formulation, relax
     else:
         # The hull's cones vanish with an open branch, which gives a more accurate cost.
         hull = recourse_of(problem).relaxation("hull", lambda: False)
-        found = {t: hull.evaluate(t, amps[t], accuracy=1e-6).candidate for t in amps}
+        found = {t: hull.evaluate(t, amps[t], 1e-6, math.inf, 0).candidate for t in amps}
         costs = {t: priced.objective if priced else math.inf for t, priced in found.items()}
     for source in list(amps)[::3]:
         z = side.states(source)

@@ -144,7 +144,7 @@ def test_a_wrong_answer_from_ipopt_is_caught_and_another_start_tried(grid, monke
 
     def wrong_at_first(*arguments, **keywords):
         calls.append(result := solve(*arguments, **keywords))
-        return dataclasses.replace(result, x=result.x * (0.9999 if len(calls) == 1 else 1))
+        return result._replace(x=result.x * (0.9999 if len(calls) == 1 else 1))
 
     monkeypatch.setattr(CompiledNlp, "solve", wrong_at_first)
     assert cost(grid, TRIANGLE) == pytest.approx(530_422, rel=1e-5)
@@ -156,7 +156,7 @@ def test_ctrl_c_reaches_the_caller(grid, monkeypatch):
     monkeypatch.setattr(
         CompiledNlp,
         "solve",
-        lambda *a, **k: dataclasses.replace(solve(*a, **k), status="interrupted"),
+        lambda *a, **k: solve(*a, **k)._replace(status="interrupted"),
     )
     with pytest.raises(KeyboardInterrupt):
         cost(grid, TRIANGLE)

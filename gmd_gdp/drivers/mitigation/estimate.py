@@ -13,7 +13,7 @@ from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork, phasors
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.recourse.exact.sensitivities import Sensitivities, switch_prices
+from gmd_gdp.recourse.exact.sensitivities import PricedPoint, Sensitivities, switch_prices
 from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 _LEAST_PU = 1e-4
@@ -106,10 +106,16 @@ class Estimator:
         lit = ~ac.dark(centre)[self._ends].any(axis=1)
         at_ends = prices.reactive[self._ends]
         weight = at_ends.mean(axis=1).clip(0) * self._is_rerouted * lit
-        first_order, charging, flows = np.zeros(count), np.zeros(len(closed)), []
-        for share, point, bus_prices in sensitivities.points:
-            smooth = bus_prices.real + 1j * prices.reactive
-            first_order += share * switch_prices(problem, ac, centre, point, smooth)
+        smooth = [
+            at._replace(bus_prices=at.bus_prices.real + 1j * prices.reactive)
+            for at in sensitivities.points
+        ]
+        first_order, charging, flows = (
+            self._switch_prices(centre, smooth),
+            np.zeros(len(closed)),
+            [],
+        )
+        for share, point, _ in smooth:
             charging += share * self._charging * lit * (at_ends * point.vm[self._ends] ** 2).sum(1)
             voltage = phasors(point.vm, 0.0 if point.va_deg is None else point.va_deg)
             flow = ac.flow(voltage, np.zeros_like(voltage))  # as if every branch were closed
@@ -134,18 +140,16 @@ class Estimator:
             np.where(closed, 1.0, -1 / admittance) * flows,
         )
 
+    def _switch_prices(self, centre: Topology, points: list[PricedPoint]) -> Array:
+        prices = [switch_prices(self._problem, self._ac, centre, *at[1:]) for at in points]
+        return np.asarray(np.dot([at.weight for at in points], prices))
+
     def linear(self, centre: Topology, sensitivities: Sensitivities) -> BendersCut:
         """To first order in the switches, and exact in the currents."""
         per_amp = self.prices(sensitivities).per_amp
         direction, core = np.nonzero(per_amp)
         vectors = per_amp[direction, core, None] * self._directions[direction]
-        per_switch = np.sum(
-            [
-                share * switch_prices(self._problem, self._ac, centre, point, bus_prices)
-                for share, point, bus_prices in sensitivities.points
-            ],
-            axis=0,
-        )
+        per_switch = self._switch_prices(centre, sensitivities.points)
         return BendersCut(
             0.0, per_switch, np.array([[0.0, 1.0, 1.0]]), np.zeros_like(core), core, vectors
         )

@@ -66,7 +66,8 @@ def mitigate(
 ) -> Plan:
     """The plan with the least worst-case expected cost under exact AC physics.
 
-    Its point is verified outside the model, and `lower_bound` holds for every plan and point.
+    Its point is verified outside the model, and `lower_bound`, in $/h, holds for every plan that
+    keeps the rules in its `notes`.
     `order` fills `plan.steps` with the actions in the order to take them. The other keywords are
     those of `solve`, without the ones that choose a relaxation, driver or solver.
 
@@ -78,6 +79,8 @@ def mitigate(
 
     Fields and candidates are solved side by side in `jobs` processes, or on the Dask cluster at
     `scheduler`. By default a large grid uses up to four cores, and a small one this process.
+
+    >>> plan = gmd.mitigate(grid, storm, recourse="ac", gap=0.01)
     """
     started = time.monotonic()
     for name in options:

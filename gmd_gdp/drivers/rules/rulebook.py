@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from gmd_gdp.arrays import Array
-from gmd_gdp.drivers.rules.gic_cap import GicCap
+from gmd_gdp.drivers.rules.limits import ModelLimits
 from gmd_gdp.drivers.rules.rule import Breach, Rule
-from gmd_gdp.drivers.rules.switching import SwitchingLimits
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -17,7 +16,7 @@ class Rulebook:
 
     def __init__(self, problem: Problem, further: Iterable[Rule] = ()) -> None:
         self._problem, self.further = problem, list(further)
-        self._own = SwitchingLimits(problem), GicCap(problem)
+        self._own = ModelLimits(problem)
         self.breaches: dict[Topology, Breach] = {}
         self.cuts: list[BendersCut] = []
         """From all breaches so far."""
@@ -36,7 +35,7 @@ class Rulebook:
         if topology in self._passed or topology in self.breaches:
             return topology in self._passed
         amps = DcFlow(self._problem.network, topology).effective_amps
-        self._keep_first(topology, (rule.check(topology, amps) for rule in self._own))
+        self._keep_first(topology, [self._own.check(topology, amps)])
         return self.screen(topology, amps) is None
 
     def passes(self, topology: Topology) -> bool:
@@ -49,7 +48,7 @@ class Rulebook:
 
     def provisos(self) -> str | None:
         """The rules that narrow the choice of plans unasked, in words."""
-        kept = ", and that ".join(filter(None, (r.proviso() for r in (*self._own, *self.further))))
+        kept = ", and that ".join(filter(None, (r.proviso() for r in (self._own, *self.further))))
         return f"What is proven holds for the plans that {kept}." if kept else None
 
     def _keep_first(self, topology: Topology, verdicts: Iterable[Breach | None]) -> None:

@@ -107,13 +107,7 @@ class AcRelaxation(Relaxation):
         return solution, solver.form.reader(solution.x)
 
     def evaluate(
-        self,
-        topology: Topology,
-        amps: Array,
-        *,
-        accuracy: float,
-        cutoff: float = math.inf,
-        thread: int = 0,
+        self, topology: Topology, amps: Array, accuracy: float, cutoff: float, thread: int
     ) -> Evaluation:
         problem, z = self.problem, self.states(topology)
         solved: dict[Field, tuple[ConeSolution, Reader]] = {}

@@ -1,7 +1,5 @@
 """The relaxed cost under the allowance: cone programs that gather the fields which matter."""
 
-import math
-
 import numpy as np
 
 from gmd_gdp.arrays import Array
@@ -16,13 +14,7 @@ _MOST_ROUNDS = 40
 
 class AllowanceRelaxation(Relaxation):
     def evaluate(
-        self,
-        topology: Topology,
-        amps: Array,
-        *,
-        accuracy: float,
-        cutoff: float = math.inf,
-        thread: int = 0,
+        self, topology: Topology, amps: Array, accuracy: float, cutoff: float, thread: int
     ) -> Evaluation:
         """Column-and-constraint generation at a fixed topology, to a relative accuracy."""
         problem, result = self.problem, Evaluation()

@@ -1,6 +1,5 @@
 """The exact two-stage problem over a finite set of fields, solved and then priced on the storm."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,8 +16,7 @@ from gmd_gdp.recourse.exact.losses import Losses
 from gmd_gdp.recourse.exact.sensitivities import PricedPoint, Sensitivities
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.verification import Verifier
-from gmd_gdp.solvers.ipopt import NlpResult
-from gmd_gdp.solvers.ipopt_builds import Multipliers
+from gmd_gdp.solvers.ipopt_builds import Multipliers, NlpResult
 from gmd_gdp.uncertainty.scenario import Distribution
 
 _NEGLIGIBLE_LOSS_PU = 1e-10
@@ -124,6 +122,4 @@ class ScenarioAc:
         x[self._excess[used]] = old.x[self._excess[nearest]]
         for duals, places in (rows, self._cover), (rows, self._ceiling), (lower, self._excess):
             duals[places[used]] = share @ duals[places[before]]
-        return dataclasses.replace(
-            old, x=x, multipliers=Multipliers(rows, lower, old.multipliers.upper)
-        )
+        return old._replace(x=x, multipliers=Multipliers(rows, lower, old.multipliers.upper))

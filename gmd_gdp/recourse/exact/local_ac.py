@@ -18,8 +18,8 @@ from gmd_gdp.model.power_flow import SLACKS
 from gmd_gdp.results.point import AcSolution, OperatingPoint, by_bus
 from gmd_gdp.results.pricing import point_costs
 from gmd_gdp.results.verification import Verifier
-from gmd_gdp.solvers.ipopt import CompiledNlp, NlpResult
-from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Multipliers
+from gmd_gdp.solvers.ipopt import CompiledNlp
+from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Multipliers, NlpResult
 from gmd_gdp.uncertainty.scenario import Scenario
 
 log = logging.getLogger(__name__)

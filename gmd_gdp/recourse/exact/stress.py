@@ -19,7 +19,7 @@ from gmd_gdp.recourse.exact.prefetch import Prefetch
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.verification import Verifier
-from gmd_gdp.solvers.ipopt import NlpResult
+from gmd_gdp.solvers.ipopt_builds import NlpResult
 from gmd_gdp.uncertainty.scenario import Field, Scenario
 from gmd_gdp.uncertainty.storm import Storm
 

@@ -53,13 +53,7 @@ class Relaxation(ConeProgram, ABC):
 
     @abstractmethod
     def evaluate(
-        self,
-        topology: Topology,
-        amps: Array,
-        *,
-        accuracy: float,
-        cutoff: float = math.inf,
-        thread: int = 0,
+        self, topology: Topology, amps: Array, accuracy: float, cutoff: float, thread: int
     ) -> Evaluation:
         """The relaxed cost over the whole support, to a relative accuracy."""
 
@@ -67,7 +61,7 @@ class Relaxation(ConeProgram, ABC):
         self, topology: Topology, amps: Array, accuracy: float, cutoff: float, thread: int
     ) -> float:
         """For a driver that has no use for the relaxed plan."""
-        return self.evaluate(topology, amps, accuracy=accuracy, cutoff=cutoff, thread=thread).bound
+        return self.evaluate(topology, amps, accuracy, cutoff, thread).bound
 
     def require_bounded(self, bound: float) -> None:
         if bound == -math.inf and hasattr(self.model, "sealed"):

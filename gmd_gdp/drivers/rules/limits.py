@@ -1,21 +1,24 @@
-"""The caps on the dc side: Ī, the operator's cap on GIC, and v̄ᵈ."""
+"""The model's own limits: the budgets, (2n), connectivity, Ī, the cap on GIC, and v̄ᵈ."""
 
 from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model import bounds
+from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.uncertainty.scenario import in_words
 
 
-class GicCap(Rule):
-    """The search's kernel is its screen."""
+class ModelLimits(Rule):
+    """The search's kernel is their screen."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
 
     def check(self, topology: Topology, amps: Array) -> Breach | None:
+        if not keeps_rules(self._problem, topology):
+            return Breach("a limit on switching")
         field = self._problem.breaching_field(DcFlow(self._problem.network, topology))
         if field is None:
             return None
