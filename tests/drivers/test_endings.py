@@ -53,7 +53,7 @@ def test_the_seed_reaches_the_local_search(command, monkeypatch):
     )
 
     def walk(seed):
-        plan = command(gmd.load("epri21"), gmd.Storm(30, (5, 4), "inner:3"), seed=seed, threads=1)
+        plan = command(random_grid(0), TRIANGLE, max_blockers=2, gap=0, seed=seed, threads=1)
         return (
             plan.effort.nodes,
             plan.effort.ac_solves,
