@@ -15,7 +15,7 @@ from gmd_gdp.io.psse.raw import Network
 from gmd_gdp.io.psse.raw_file import parse_raw
 from gmd_gdp.io.psse.record import Record
 from gmd_gdp.io.psse.source import FIELD, Source
-from gmd_gdp.io.size import gic_tables, raw_tables
+from gmd_gdp.io.size import gic_tables
 
 BLOCKED_OHMS = 99_999_999
 """The RG of a blocked substation. GICBD would also part its neutrals from one another."""
@@ -27,13 +27,10 @@ Values = dict[str, tuple[float, int]]
 class RawPatch:
     def __init__(self, file: Original) -> None:
         self.file = file
-        self._network = Network(parse_raw(Source(file.path, raw_tables)))
-        self._raw = self._network.raw
-        grid, origins = self._network.grid(""), self._network.origins
+        self._raw = parse_raw(file.path)
+        found = Network(self._raw).found
         self._origin = {
-            table: dict(
-                zip((item.id for item in getattr(grid, table)), origins[table], strict=True)
-            )
+            table: {item.id: record for item, record in found[table]}
             for table in ("buses", "branches", "generators")
         }
 

@@ -5,7 +5,7 @@ Direct currents are in kA and voltages in kV, so that their products are in MW.
 
 import math
 
-from gmd_gdp.grid.equipment import Device
+from gmd_gdp.grid.equipment import Bus, Device
 from gmd_gdp.io.psse.generators import mvar_per_mw
 from gmd_gdp.io.psse.raw_file import DcLines, RawFile
 from gmd_gdp.io.psse.record import Record
@@ -80,14 +80,19 @@ def line_commutated(raw: RawFile, head: Record, record: Record, kv: float, ka: f
     if not fits and mw:
         sentence = "A converter whose stored tap does not fit its angle limits runs at the nearer"
         raw.source.assume(sentence, "converter", mva=1j * mvar)
+    return held(bus, head, 0.0 - mw, 0.0 - mvar)
+
+
+def held(bus: Bus, head: Record, mw: float, mvar: float) -> Device:
+    """A converter that puts exactly this into its bus."""
     return Device(
         bus=bus.id,
         kind="converter",
         name=head.text("NAME"),
-        p_mw=0.0 - mw,
-        q_min_mvar=0.0 - mvar,
-        q_max_mvar=0.0 - mvar,
-        q_mvar=0.0 - mvar,
+        p_mw=mw,
+        q_min_mvar=mvar,
+        q_max_mvar=mvar,
+        q_mvar=mvar,
     )
 
 

@@ -107,9 +107,7 @@ def _blocks_mvar(shunt: Record, *, with_status: bool) -> list[float]:
     start = (shunt.position("BINIT") or 0) + 1
     start += any(field.startswith(QUOTES) for field in shunt.fields[start : start + 1])
     width = 3 if with_status else 2
-    names = {f"field {n + 1}": n for n in range(start, start + width * _MAX_BLOCKS)}
-    fields = shunt.named(names)
-    values = [fields.number(name, 0.0) for name in list(names)[: max(0, len(shunt.fields) - start)]]
+    values = shunt.numbers_from(start, width * _MAX_BLOCKS)
     blocks = []
     for first in range(0, len(values) - width + 1, width):
         *status, steps, step_mvar = values[first : first + width]

@@ -4,6 +4,7 @@ import cmath
 import math
 
 from gmd_gdp.grid.equipment import Branch, Bus, Device
+from gmd_gdp.io.psse.converters import held
 from gmd_gdp.io.psse.raw_file import RawFile
 from gmd_gdp.io.psse.record import Record
 
@@ -57,15 +58,5 @@ def _held_flow(raw: RawFile, record: Record, near: Bus, far: Bus) -> list[Device
     leaving = complex(arriving.real, (arriving * turn).imag)
     sentence = "A FACTS series element holds its scheduled flow, and carries no GIC"
     raw.source.assume(sentence, "device", mva=arriving)
-    return [
-        Device(
-            bus=bus.id,
-            kind="converter",
-            name=record.text("NAME"),
-            p_mw=mva.real,
-            q_min_mvar=mva.imag,
-            q_max_mvar=mva.imag,
-            q_mvar=mva.imag,
-        )
-        for bus, mva in ((near, 0 - leaving), (far, arriving))
-    ]
+    ends = (near, 0 - leaving), (far, arriving)
+    return [held(bus, record, mva.real, mva.imag) for bus, mva in ends]

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from itertools import count
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from gmd_gdp.grid.equipment import Branch, Bus, Device, Generator, edited
-from gmd_gdp.grid.faults import GridError, some_of
+from gmd_gdp.grid.equipment import Branch, Bus, Device, edited
+from gmd_gdp.grid.faults import Fault, GridError, some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.idle import without_faulty_idle
 from gmd_gdp.io.psse.converters import two_terminal, voltage_source
@@ -19,10 +21,9 @@ from gmd_gdp.io.psse.multi_section import grouped
 from gmd_gdp.io.psse.multi_terminal import multi_terminal
 from gmd_gdp.io.psse.raw_file import RawFile, TransformerLines, parse_raw
 from gmd_gdp.io.psse.record import Record
-from gmd_gdp.io.psse.source import Source, collector_paused
+from gmd_gdp.io.psse.source import collector_paused
 from gmd_gdp.io.psse.transformers import resistance, three_winding, two_winding
 from gmd_gdp.io.remarks import remarked
-from gmd_gdp.io.size import raw_tables
 
 _LOAD_BUS, _REFERENCE, _DISCONNECTED = 1, 3, 4
 _V_MIN_PU, _V_MAX_PU = 0.9, 1.1
@@ -50,7 +51,7 @@ def read_raw(
 
 
 def _read_network(path: str | PathLike[str]) -> tuple[Grid, RawIds]:
-    network = Network(parse_raw(Source(path, raw_tables)))
+    network = Network(parse_raw(path))
     return network.grid(Path(path).stem), RawIds(network.demand.connections, network.circuits)
 
 
@@ -59,14 +60,10 @@ class Network:
 
     def __init__(self, raw: RawFile) -> None:
         self.raw, self.source, self.demand = raw, raw.source, Demand(raw)
-        self.branches: list[Branch] = []
-        self.generators: list[Generator] = []
-        self.devices: list[Device] = []
-        self.extra_buses: list[Bus] = []
-        self.origins: dict[str, list[Record]] = {
+        self.found: dict[str, list[tuple[Any, Record]]] = {
             table: [] for table in ("buses", "branches", "generators", "devices")
         }
-        """Parallel to the tables of the `grid`."""
+        """By table of the `grid`, each piece with its record."""
         self.circuits: set[tuple[object, ...]] = set()
         self._units: set[tuple[int, str]] = set()
         self._bus_lines: dict[str, int] = {}
@@ -74,6 +71,7 @@ class Network:
         self._left_out: set[int] = set()
         for record in raw.sections["bus"]:
             self._add_bus(record)
+        self._new_bus_ids = count(max(raw.buses, default=0) + 1)
         self._add_each("load", self.demand.add_load)
         self._add_each("fixed shunt", self.demand.add_fixed_shunt)
         self._add_each("switched shunt", self.demand.add_switched_shunt)
@@ -86,35 +84,32 @@ class Network:
         self._add_each("induction machine", self.demand.add_induction_machine)
 
     def grid(self, name: str) -> Grid:
-        self._drop(lambda table, index: self.origins[table][index].line in self._left_out)
-        parts = {
-            "name": name,
-            "base_mva": self.raw.base_mva,
-            "buses": (*map(self.demand.applied_to, self.raw.buses.values()), *self.extra_buses),
-            "branches": grouped(self.raw, self.branches),
-            "generators": self.generators,
-            "devices": self.devices,
-        }
+        found = dict(self.found)
+        for table in ("branches", "generators", "devices"):
+            found[table] = [(item, r) for item, r in found[table] if r.line not in self._left_out]
+        parts: dict[str, Any] = {table: [item for item, _ in found[table]] for table in found}
+        parts["buses"] = [self.demand.applied_to(bus) for bus in parts["buses"]]
+        parts["branches"] = grouped(self.raw, parts["branches"])
+        parts |= {"name": name, "base_mva": self.raw.base_mva}
         self.source.raise_faults()
+
+        def line(fault: Fault) -> int:
+            return found[fault.table][fault.index][1].line if fault.table else 0
+
         try:
             grid, faults = without_faulty_idle(parts)
         except GridError as error:
-            origins, place = self.origins, self.source.place
-            raise error.located(
-                lambda fault: place(origins[fault.table][fault.index].line if fault.table else 0)
-            ) from None
-        faulty = {(fault.table, fault.index) for fault in faults}
-        self._left_out |= {self.origins[table][index].line for table, index in faulty}
-        self._drop(lambda table, index: (table, index) in faulty)
+            raise error.located(lambda fault: self.source.place(line(fault))) from None
+        self._left_out.update(map(line, faults))
         sentence = f"{_LEFT_OUT}, at line {some_of(sorted(self._left_out))}"
         self.source.note(sentence, "record", len(self._left_out))
         return remarked(grid, self.source.notes, self.source.caveats)
 
-    def _drop(self, is_dropped: Callable[[str, int], bool]) -> None:
-        for table in ("branches", "generators", "devices"):
-            items, origins = getattr(self, table), self.origins[table]
-            kept = [index for index in range(len(items)) if not is_dropped(table, index)]
-            items[:], origins[:] = [items[n] for n in kept], [origins[n] for n in kept]
+    def _add(self, table: str, record: Record, *items: object) -> None:
+        self.found[table] += [(item, record) for item in items]
+
+    def _next_id(self, table: str) -> int:
+        return len(self.found[table]) + 1
 
     def _add_each(self, section: str, add: Callable[[Record], None]) -> None:
         for record in self.raw.sections[section]:
@@ -160,23 +155,22 @@ class Network:
         if kind == _LOAD_BUS:
             self._load_buses.add(number)
         if record.claim(self._bus_lines, f"bus {number}"):
-            self.origins["buses"].append(record)
+            self._add("buses", record, bus)
             self.raw.buses[number] = bus
 
     def _add_generator(self, record: Record) -> None:
-        unit = generator(self.raw, record, len(self.generators) + 1, self._load_buses)
+        unit = generator(self.raw, record, self._next_id("generators"), self._load_buses)
         if (unit.bus, unit.name) in self._units:
             sentence = "A generator that repeats another's bus and id is read as one more"
             self.source.assume(sentence, "unit", mva=complex(unit.p_mw, unit.q_mvar))
         self._units.add((unit.bus, unit.name))
-        self.generators.append(unit)
-        self.origins["generators"].append(record)
+        self._add("generators", record, unit)
 
     def _add_line(self, record: Record) -> None:
         """A line, series capacitor or switching device."""
         x_pu = record.number("X")
         line = Branch(
-            id=len(self.branches) + 1,
+            id=self._next_id("branches"),
             from_bus=self.raw.bus(record, "I").id,
             to_bus=self.raw.bus(record, "J").id,
             circuit=record.label("CKT"),
@@ -197,23 +191,16 @@ class Network:
         self._note_circuit(line, line.to_bus)
         if line.from_bus == line.to_bus:
             line = self._as_shunt(line, record)
-        self._add_branch(line, record)
+        self._add("branches", record, line)
 
     def _as_shunt(self, loop: Branch, record: Record) -> Branch:
         """A line from a bus to itself only charges. It keeps its id by ending at a dead bus."""
         self.source.assume("A line from a bus to itself is open, and its charging a shunt", "line")
         y_pu = complex(loop.g_from_pu + loop.g_to_pu, loop.b_from_pu + loop.b_to_pu + loop.b_pu)
         self.demand.add_admittance(loop.from_bus, loop.in_service * y_pu * self.raw.base_mva)
-        end = Bus(id=self._next_bus_id(), name="open end", base_kv=0.0, in_service=False)
-        self._add_extra_bus(end, record)
+        end = Bus(id=next(self._new_bus_ids), name="open end", base_kv=0.0, in_service=False)
+        self._add("buses", record, end)
         return edited(loop, to_bus=end.id, in_service=False)
-
-    def _next_bus_id(self) -> int:
-        return (self.extra_buses[-1].id if self.extra_buses else max(self.raw.buses, default=0)) + 1
-
-    def _add_extra_bus(self, bus: Bus, record: Record) -> None:
-        self.extra_buses.append(bus)
-        self.origins["buses"].append(record)
 
     def _add_transformers(self) -> None:
         further_legs = []
@@ -222,21 +209,22 @@ class Network:
             if self.source.has_faults:
                 self._forgive_if_idle(unit.head, unit.impedances, *unit.windings)
         for leg, head in further_legs:
-            self._add_branch(edited(leg, id=len(self.branches) + 1), head)
+            self._add("branches", head, edited(leg, id=self._next_id("branches")))
 
     def _add_transformer(self, unit: TransformerLines) -> list[Branch]:
         """Add the unit's first leg, and return any others."""
-        branch_id = len(self.branches) + 1
+        branch_id = self._next_id("branches")
         further: list[Branch] = []
         if len(unit.windings) == 2:
             first = two_winding(self.raw, unit, branch_id)
             self._note_circuit(first, first.to_bus)
         else:
-            star, (first, *further) = three_winding(self.raw, unit, branch_id, self._next_bus_id())
+            star_id = next(self._new_bus_ids)
+            star, (first, *further) = three_winding(self.raw, unit, branch_id, star_id)
             self._note_circuit(first, *(leg.from_bus for leg in further))
             self.source.note("A three-winding transformer becomes three legs and a bus", "unit")
-            self._add_extra_bus(star, unit.head)
-        self._add_branch(first, unit.head)
+            self._add("buses", unit.head, star)
+        self._add("branches", unit.head, first)
         return further
 
     def _note_circuit(self, branch: Branch, *other_ends: int) -> None:
@@ -247,10 +235,6 @@ class Network:
             self.source.assume(sentence, "branch")
         self.circuits.add(key)
 
-    def _add_branch(self, branch: Branch, record: Record) -> None:
-        self.branches.append(branch)
-        self.origins["branches"].append(record)
-
     def _add_dc_lines(self) -> None:
         for section, read in _DC_LINES.items():
             for lines in self.raw.dc_lines[section]:
@@ -258,18 +242,14 @@ class Network:
                 if any(d.in_service and not self._is_live(d.bus) for d in devices):
                     self.source.assume("A dc line with a bus out of service is blocked", "line")
                     devices = [Device(bus=d.bus, kind=d.kind, in_service=False) for d in devices]
-                self._add_devices(devices, lines.head)
+                self._add("devices", lines.head, *devices)
                 self._forgive_if_idle(lines.head, *lines.converters, *lines.buses, *lines.links)
 
     def _is_live(self, bus: int) -> bool:
         return bus in self.raw.buses and self.raw.buses[bus].in_service
 
     def _add_facts(self, record: Record) -> None:
-        devices, series = facts(self.raw, record, len(self.branches) + 1)
-        self._add_devices(devices, record)
+        devices, series = facts(self.raw, record, self._next_id("branches"))
+        self._add("devices", record, *devices)
         if series:
-            self._add_branch(series, record)
-
-    def _add_devices(self, devices: list[Device], record: Record) -> None:
-        self.devices += devices
-        self.origins["devices"] += [record] * len(devices)
+            self._add("branches", record, series)

@@ -3,11 +3,13 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from os import PathLike
 
 from gmd_gdp.grid.equipment import Bus
 from gmd_gdp.io.psse import raw_versions
 from gmd_gdp.io.psse.record import Layout, Record, layout
 from gmd_gdp.io.psse.source import Source
+from gmd_gdp.io.size import raw_tables
 
 _NAMES_ONLY = ("area", "zone", "owner")
 _WITHOUT_EFFECT = ("inter-area transfer", "voltage droop control", "switching device rating set")
@@ -58,7 +60,8 @@ class RawFile:
         return self.buses[number]
 
 
-def parse_raw(source: Source) -> RawFile:
+def parse_raw(path: str | PathLike[str]) -> RawFile:
+    source = Source(path, raw_tables)
     raw = RawFile(source, *raw_versions.read_header(source))
     layouts = raw_versions.layouts(raw.version)
     if raw.version >= 34 and not source.at_end() and re.match(r"\s*[0A-Za-z]", source.peek_line()):

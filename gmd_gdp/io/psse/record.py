@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Protocol
 
 from gmd_gdp.grid.validation import LARGEST
+from gmd_gdp.io.text import parse_number
 
 Layout = Mapping[str, int]
 QUOTES = ("'", '"')
@@ -52,9 +53,9 @@ class Record:
         """Whether the field is given as 0. Nothing else in it is a fault here."""
         return _to_float(self.field(name)) == 0
 
-    def numbers_from(self, position: int) -> list[float]:
-        """The remaining fields, of which a blank one is 0."""
-        names = {f"field {n + 1}": n for n in range(position, len(self.fields))}
+    def numbers_from(self, position: int, most: int | None = None) -> list[float]:
+        """The remaining fields, or the first `most` of them. A blank one is 0."""
+        names = {f"field {n + 1}": n for n in range(position, len(self.fields))[:most]}
         rest = self.named(names)
         return [rest.number(name, 0.0) for name in names]
 
@@ -135,13 +136,6 @@ class Record:
 @lru_cache(maxsize=1024)  # most fields repeat: 0.00000, 1.00000
 def _to_float(field: str) -> float:
     """NaN if it is no number."""
-    if "_" in field:  # Python alone takes 1_000 for one
-        return math.nan
-    try:
-        value = float(field)
-    except ValueError:
-        try:
-            value = float(_FORTRAN_EXPONENT.sub("e", field))
-        except ValueError:
-            return math.nan
+    if math.isnan(value := parse_number(field)):
+        value = parse_number(_FORTRAN_EXPONENT.sub("e", field))
     return 0.0 if abs(value) < _NEGLIGIBLE else value
