@@ -194,8 +194,8 @@ class _Inspection:
         if unit.in_service:
             yield from _in_order("MW", unit.p_min_mw, unit.p_max_mw)
             yield from _in_order("Mvar", unit.q_min_mvar, unit.q_max_mvar)
-        yield from cost_faults(unit.cost)
-        yield from (f"for Mvar, {fault}" for fault in cost_faults(unit.reactive_cost))
+        yield from _cost_faults(unit.cost)
+        yield from (f"for Mvar, {fault}" for fault in _cost_faults(unit.reactive_cost))
         if unit.capability:
             yield from _capability(unit)
 
@@ -216,7 +216,13 @@ class _Inspection:
                 yield f"bus {bus} does not exist; add it or correct the number"
 
 
-def cost_faults(cost: Cost) -> Iterator[str]:
+def checked_cost(cost: Cost) -> Cost:
+    if fault := next(_cost_faults(cost), None):
+        raise InputError(f"{fault}.")
+    return cost
+
+
+def _cost_faults(cost: Cost) -> Iterator[str]:
     """Why a cost is not a convex function."""
     yield from _wild_numbers(cost)
     if cost.per_mw2 < 0:

@@ -13,7 +13,7 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.equipment import Cost, Generator
 from gmd_gdp.grid.faults import fault_list, some_of
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.grid.validation import cost_faults
+from gmd_gdp.grid.validation import checked_cost
 from gmd_gdp.io.money import Amounts, term_of_unit
 from gmd_gdp.io.remarks import remarked
 from gmd_gdp.io.spreadsheet import Sheet, read_sheet
@@ -88,7 +88,7 @@ def _from_matpower(grid: Grid, path: str | PathLike[str]) -> _Costs:
             f"{some_of(unmatched)}. Use a case of the same grid, or a CSV file of costs."
         )
     unused = sum(map(len, theirs.values())) - len(costs)
-    reactive = sum(unit.reactive_cost != Cost() for units in theirs.values() for unit in units)
+    reactive = sum(unit.has_reactive_cost for units in theirs.values() for unit in units)
     return _Costs(
         costs,
         [f"Costs that match no generator, which are ignored: {unused}."] * bool(unused),
@@ -155,10 +155,7 @@ def _cost(row: dict[str, str], amounts: Amounts) -> Cost:
     if not any(row.get(term) for term in _TERMS):
         raise InputError("the row has no cost. Write 0 if that is meant, or remove the row.")
     fixed, per_mw, per_mw2 = (amounts.read(row.get(term) or "0") for term in _TERMS)
-    cost = Cost(fixed=fixed, per_mw=per_mw, per_mw2=per_mw2)
-    if faults := list(cost_faults(cost)):
-        raise InputError(f"{faults[0]}.")
-    return cost
+    return checked_cost(Cost(fixed=fixed, per_mw=per_mw, per_mw2=per_mw2))
 
 
 def _generator(

@@ -6,11 +6,9 @@ from collections import Counter
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.equipment import Branch, Bus
 from gmd_gdp.grid.validation import require_bus_count
-from gmd_gdp.io.matpower.tables import CaseFile, Row
+from gmd_gdp.io.matpower.tables import COLUMNS, CaseFile, Row
 from gmd_gdp.io.text import parse_number
 
-_BUS = "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin"
-_BRANCH = "fbus tbus r x b rateA rateB rateC ratio angle status"
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 _FULL_TURN_DEG = 360
 
@@ -32,7 +30,7 @@ def read_base_mva(case: CaseFile) -> float:
 def read_buses(case: CaseFile) -> tuple[list[Bus], set[int]]:
     """The buses, and the ids of those of type 1."""
     require_bus_count(len(case.table("bus").rows))
-    rows = case.rows("bus", _BUS)
+    rows = case.rows("bus", COLUMNS["bus"])
     names = case.labels("bus_name", len(rows)) or [""] * len(rows)
     buses = case.each(rows, lambda row: _bus(row, names[row.position - 1]))
     case.tally("Buses of type 4, taken as out of service", sum(not b.in_service for b in buses))
@@ -62,7 +60,7 @@ def _bus(row: Row, name: str) -> Bus:
 
 
 def read_branches(case: CaseFile, buses: list[Bus]) -> list[Branch]:
-    rows = case.rows("branch", _BRANCH, optional="angmin angmax" if case.version > 1 else "")
+    rows = case.rows("branch", COLUMNS["branch"], "angmin angmax" if case.version > 1 else "")
     dead = {bus.id for bus in buses if not bus.in_service}
     ratios = [parse_number(row.text("ratio")) for row in rows]
     # MATPOWER marks a line by a ratio of 0, but some files write 1 for lines too.

@@ -24,7 +24,7 @@ def read_matpower(case: CaseFile, *, with_gmd_tables: bool = True) -> Grid:
         grid, faults = without_faulty_idle(parts)
         case.left_out |= {_line(case, parts, fault) for fault in faults if fault.table in _TABLE_OF}
         if with_gmd_tables and any(table in case for table in gmd.TABLES):
-            parts = gmd.read_dc_side(case, list(grid.buses), list(grid.branches))._asdict()
+            parts = gmd.read_dc_side(case, list(grid.buses), list(grid.branches))
             grid = replace(grid, **parts)
         elif with_gmd_tables:
             case.note("The case has no GMD tables, so the field must be zero.")

@@ -3,7 +3,7 @@
 import math
 import re
 
-from gmd_gdp.io.matpower.tables import CaseFile, Row, cell_number
+from gmd_gdp.io.matpower.tables import COLUMNS, CaseFile, Row
 
 _COLUMN_NAMES = (
     "define_constants",
@@ -19,7 +19,6 @@ _FROM_KW = "mpc.bus(: [PD QD]) = mpc.bus(: [PD QD]) / 1e3"
 _MVAR_FROM_MVA = "mpc.bus(: QD) = mpc.bus(: PD) * sin(acos(pf))"
 _MW_FROM_MVA = "mpc.bus(: PD) = mpc.bus(: PD) * pf"
 _POWER_FACTOR = re.compile(r"pf=(0?\.\d+|1(?:\.0*)?)")
-_COLUMNS = {"Pd": 2, "Qd": 3, "baseKV": 9, "r": 2, "x": 3, "baseMVA": 0}
 
 
 class Conversions:
@@ -58,8 +57,9 @@ class Conversions:
         return True
 
     def _rows(self, table: str, column: str) -> list[Row]:
-        unnamed = [f"_{n}" for n in range(_COLUMNS[column])]
-        return self.case.rows(table, " ".join([*unnamed, column]))
+        """They need reach no further than this column."""
+        names = COLUMNS[table].split()
+        return self.case.rows(table, " ".join(names[: names.index(column) + 1]))
 
     def _first(self, table: str, column: str) -> float:
         values = self.case.each(self._rows(table, column)[:1], lambda row: row.number(column))
@@ -67,9 +67,6 @@ class Conversions:
 
     def _scale(self, table: str, column: str, factor: float, source: str = "") -> None:
         def convert(row: Row) -> None:
-            value = cell_number(row.cells[_COLUMNS[source or column]], source or column)
-            row.cells[_COLUMNS[column]] = repr(value * factor)
+            row.cells[row.columns[column.lower()]] = repr(row.number(source or column) * factor)
 
         self.case.each(self._rows(table, column), convert)
-        scaled = self.case.scaled
-        scaled[table, column] = 0.0 if source else factor * scaled.get((table, column), 1.0)

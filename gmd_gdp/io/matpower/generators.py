@@ -5,17 +5,16 @@ from itertools import groupby
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.equipment import Bus, Cost, Generator
-from gmd_gdp.grid.validation import cost_faults
-from gmd_gdp.io.matpower.tables import CaseFile, Row, cell_number
+from gmd_gdp.grid.validation import checked_cost
+from gmd_gdp.io.matpower.tables import COLUMNS, CaseFile, Row, cell_number
 
-_GEN = "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin"
 _CURVE = "Pc1 Pc2 Qc1min Qc1max Qc2min Qc2max"
 _GENCOST = {"model": 0, "startup": 1, "shutdown": 2, "n": 3}
 _PIECEWISE, _POLYNOMIAL = 1, 2
 
 
 def read_generators(case: CaseFile, buses: list[Bus], load_buses: set[int]) -> list[Generator]:
-    rows = case.rows("gen", _GEN, optional=_CURVE if case.version > 1 else "")
+    rows = case.rows("gen", COLUMNS["gen"], optional=_CURVE if case.version > 1 else "")
     dead = {bus.id for bus in buses if not bus.in_service}
     idle = {row.position for row in rows if row.is_idle(dead, "bus")}
     costs = _read_costs(case, len(rows), idle) if "gencost" in case else {}
@@ -62,7 +61,7 @@ def _capability(row: Row) -> _Curve:
 
 def _load_curve(case: CaseFile, unit: Generator) -> _Curve:
     """A dispatchable load keeps the power factor of Pmin and its one Mvar limit that is not 0."""
-    if not (unit.p_min_mw < 0 and unit.p_max_mw == 0 and (unit.q_min_mvar or unit.q_max_mvar)):
+    if not (unit.is_load and (unit.q_min_mvar or unit.q_max_mvar)):
         return ()
     mvar = unit.q_min_mvar or unit.q_max_mvar
     if (unit.q_min_mvar and unit.q_max_mvar) or abs(mvar * unit.p_min_mw) == float("inf"):
@@ -109,6 +108,4 @@ def _cost(row: Row) -> Cost:
         if any(higher):
             raise InputError("the cost has a term above P²; make it quadratic or piecewise linear.")
         cost = Cost(fixed=fixed, per_mw=per_mw, per_mw2=per_mw2)
-    if faults := list(cost_faults(cost)):
-        raise InputError(f"{faults[0]}.")
-    return cost
+    return checked_cost(cost)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import Literal, NamedTuple
+from typing import Any, Literal
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.dc import PHASES, lengths_km
@@ -15,7 +15,7 @@ from gmd_gdp.io.matpower.dc_nodes import (
     read_edges,
     read_nodes,
 )
-from gmd_gdp.io.matpower.substations import Place, Sites, place_buses, read_sites
+from gmd_gdp.io.matpower.substations import Place, Sites, read_sites
 from gmd_gdp.io.matpower.tables import CaseFile, Row
 from gmd_gdp.io.matpower.three_winding import read_units
 
@@ -36,15 +36,8 @@ _CONNECTIONS: dict[str, Literal["gwye", "wye", "delta"]] = {
 _WINDING_COLUMNS = ("gmd_br_hi", "gmd_br_lo", "gmd_br_series", "gmd_br_common", "gmd_br_ter")
 
 
-class DcSide(NamedTuple):
-    buses: list[Bus]
-    branches: list[Branch]
-    substations: list[Substation]
-    ground_paths: list[GroundPath]
-
-
-def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> DcSide:
-    """The buses and branches with their dc data, and the equipment that only GIC needs."""
+def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> dict[str, Any]:
+    """Tables of a `Grid`: buses and branches with their dc data, and what only GIC needs."""
     nodes = read_nodes(case, buses)
     edges = read_edges(case, nodes)
     count = len(case.table("branch").rows)
@@ -61,9 +54,12 @@ def read_dc_side(case: CaseFile, buses: list[Bus], branches: list[Branch]) -> Dc
     equipped = case.each(plain, equip, idle=lambda row: not by_id[row.position].in_service)
     branches = list((by_id | legs | {branch.id: branch for branch in equipped}).values())
     sites = read_sites(case, buses, branches, nodes, edges)
-    branches = _with_lengths(case, branches, edges_of, sites)
-    paths = _ground_paths(case, nodes, edges_of[None])
-    return DcSide(place_buses(buses, sites), branches, sites.substations, paths)
+    return {
+        "buses": [edited(bus, substation=sites.of_bus.get(bus.id)) for bus in buses],
+        "branches": _with_lengths(case, branches, edges_of, sites),
+        "substations": sites.substations,
+        "ground_paths": _ground_paths(case, nodes, edges_of[None]),
+    }
 
 
 def edges_by_branch(

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.grid.equipment import Branch, Bus, Substation, edited
+from gmd_gdp.grid.equipment import Branch, Bus, Substation
 from gmd_gdp.io.matpower.dc_nodes import Edge, Node
 from gmd_gdp.io.matpower.tables import CaseFile, Row
 
@@ -46,10 +46,6 @@ def read_sites(
         )
 
     return Sites([substation(neutral) for neutral in neutrals], of_bus, places)
-
-
-def place_buses(buses: list[Bus], sites: Sites) -> list[Bus]:
-    return [edited(bus, substation=sites.of_bus.get(bus.id)) for bus in buses]
 
 
 def _read_places(case: CaseFile, buses: list[Bus]) -> dict[int, Place]:

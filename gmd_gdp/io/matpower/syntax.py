@@ -53,7 +53,7 @@ def _is_last_word(tokens: list[str]) -> bool:
 
 class _Parser:
     def __init__(self, path: str, text: str) -> None:
-        self.case = CaseFile(path, {}, [])
+        self.case = CaseFile(path)
         self._structure = "mpc"
         self._outputs: dict[str, str] = {}
         """In version 1, the table that each variable is returned as."""
@@ -64,8 +64,7 @@ class _Parser:
         self._pieces = self._split()
 
     def read_statements(self) -> None:
-        while piece := self._next():
-            line, tokens = piece
+        for line, tokens in self._pieces:
             first = tokens[0].lower()
             if first == "function" and not self.case.tables:
                 self._function(line, tokens)
@@ -143,7 +142,7 @@ class _Parser:
                 table.rows.append((line, cells))
             if is_last:
                 return
-            piece = self._next()
+            piece = next(self._pieces, None)
         raise self.case.error(
             table.line,
             f"mpc.{table.name} is never closed with `{closer}`. Is the file cut short?",
@@ -162,9 +161,6 @@ class _Parser:
             f"{reprlib.repr(self._source[line - 1].strip())} is not plain data, and code in a "
             "case is never run. Run the file in MATPOWER and write the result with savecase.",
         )
-
-    def _next(self) -> Line | None:
-        return next(self._pieces, None)
 
     def _split(self) -> Iterator[Line]:
         """The tokens of each statement or row: a semicolon or a line's end closes one."""

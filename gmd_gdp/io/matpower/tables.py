@@ -15,6 +15,14 @@ from gmd_gdp.io.text import parse_number
 
 T = TypeVar("T")
 
+COLUMNS = {
+    "basemva": "baseMVA",
+    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
+    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin",
+    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
+}
+"""Those that every version of MATPOWER's own tables starts with."""
+
 _QUOTIENT = re.compile(r"([^/]+)/(?:sqrt\(([\d.]+)\)|([\d.]+))")
 _CHANGES_THE_PROBLEM = re.compile(
     r"dclinecost|[alunh]|cw|fparm|(reserves|if|softlims)\..*|storage|switch|(bus|conv|branch)dc",
@@ -95,17 +103,15 @@ class Table:
 class CaseFile:
     """A file being read. It keeps track of the tables used, so that the rest can be reported."""
 
-    def __init__(self, path: str, tables: dict[str, Table], notes: list[str]) -> None:
+    def __init__(self, path: str) -> None:
         self.path = path
-        self.tables = tables
+        self.tables: dict[str, Table] = {}
         self._used: set[str] = set()
-        self._notes = notes
+        self._notes: list[str] = []
         self.remarks = Remarks(_tallied)
         self.version = 2
         self.left_out: set[int] = set()
         """The lines of idle equipment with a fault."""
-        self.scaled: dict[tuple[str, str], float] = {}
-        """By table and column, what the file's closing lines multiplied its cells by."""
 
     def __contains__(self, name: str) -> bool:
         return name in self.tables

@@ -8,15 +8,10 @@ from typing import NamedTuple
 from gmd_gdp.io.matpower.dc_nodes import read_edges, read_nodes
 from gmd_gdp.io.matpower.gmd import edges_by_branch
 from gmd_gdp.io.matpower.syntax import TOKEN, parse
+from gmd_gdp.io.matpower.tables import COLUMNS
 from gmd_gdp.io.patch.change import Change
 from gmd_gdp.io.patch.original import DEGREES, MEGAS, PU, Original
 from gmd_gdp.io.text import parse_number
-
-_COLUMNS = {
-    "bus": {"bs": 5, "vm": 7, "va": 8},
-    "gen": {"pg": 1, "qg": 2, "vg": 5, "status": 7},
-    "branch": {"status": 10},
-}
 
 
 class _Token(NamedTuple):
@@ -37,7 +32,7 @@ class MatpowerPatch:
     def __init__(self, file: Original, *, with_gmd_tables: bool) -> None:
         self.file, self._case = file, parse(file.path)
         self._has_dc = with_gmd_tables and "gmd_branch" in self._case
-        self._places = cache(self._find)
+        self._places, self._columns = cache(self._find), cache(self._find_columns)
 
     def apply(self, change: Change) -> None:
         for row, (_, cells) in enumerate(self._case.tables["bus"].rows, 1):
@@ -101,9 +96,9 @@ class MatpowerPatch:
             else:
                 self.file.insert(closer.line, closer.start, f"\n{row}")
 
-    def _columns(self, table: str) -> dict[str, int]:
-        names = self._case.tables[table].column_names
-        return _COLUMNS.get(table) or {name.lower(): place for place, name in enumerate(names)}
+    def _find_columns(self, table: str) -> dict[str, int]:
+        names = COLUMNS.get(table, "").split() or self._case.tables[table].column_names
+        return {name.lower(): place for place, name in enumerate(names)}
 
     def _put(self, table: str, row: int, column: str, value: float, decimals: int = 0) -> None:
         cell = self._places(table).rows[row - 1][self._columns(table)[column]]
