@@ -5,7 +5,6 @@ import reprlib
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from gmd_gdp.grid.validation import checked_cost
 from gmd_gdp.io.money import Amounts, term_of_unit
 from gmd_gdp.io.remarks import remarked
 from gmd_gdp.io.spreadsheet import Sheet, read_sheet
+from gmd_gdp.io.text import File
 
 DEFAULT_COST = Cost(per_mw=20.0, per_mw2=0.01)
 
@@ -38,7 +38,7 @@ class _Costs(NamedTuple):
     caveats: list[str]
 
 
-def with_costs(grid: Grid, path: str | PathLike[str] | None, *, priced: bool) -> Grid:
+def with_costs(grid: Grid, path: File | None, *, priced: bool) -> Grid:
     """Apply a file's costs. The rest keep their own if the case is `priced`, else the default."""
     costs, notes, caveats = _Costs({}, [], []) if path is None else _read_costs(grid, path)
     if rest := len(grid.generators) - len(costs):
@@ -55,7 +55,7 @@ def with_costs(grid: Grid, path: str | PathLike[str] | None, *, priced: bool) ->
     return remarked(grid, notes, caveats, generators=generators)  # each cost was checked as read
 
 
-def _read_costs(grid: Grid, path: str | PathLike[str]) -> _Costs:
+def _read_costs(grid: Grid, path: File) -> _Costs:
     read = _from_matpower if Path(path).suffix.lower() == ".m" else _from_csv
     costs, notes, caveats = read(grid, path)
     if not costs:
@@ -64,7 +64,7 @@ def _read_costs(grid: Grid, path: str | PathLike[str]) -> _Costs:
     return _Costs(costs, [source, *notes], caveats)
 
 
-def _from_matpower(grid: Grid, path: str | PathLike[str]) -> _Costs:
+def _from_matpower(grid: Grid, path: File) -> _Costs:
     """Match generators by bus, and by their order at a bus."""
     from gmd_gdp.io.matpower.case import read_matpower
     from gmd_gdp.io.matpower.syntax import parse
@@ -97,7 +97,7 @@ def _from_matpower(grid: Grid, path: str | PathLike[str]) -> _Costs:
     )
 
 
-def _from_csv(grid: Grid, path: str | PathLike[str]) -> _Costs:
+def _from_csv(grid: Grid, path: File) -> _Costs:
     names = {word: key for key, words in _HEADINGS.items() for word in words}
     sheet = read_sheet(path, names, term_of_unit)
     columns = set(sheet.columns if sheet else ())

@@ -1,9 +1,9 @@
 """Tables as CSV that a spreadsheet opens safely."""
 
-from os import PathLike
 from typing import TYPE_CHECKING
 
 from gmd_gdp.io.files import write_atomically
+from gmd_gdp.io.text import File
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_csv(frame: "pd.DataFrame", path: str | PathLike[str]) -> None:
+def write_csv(frame: "pd.DataFrame", path: File) -> None:
     """Write atomically, as UTF-8. An index is written only if it has a name."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()

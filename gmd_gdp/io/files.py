@@ -2,13 +2,13 @@
 
 import os
 import shutil
-from os import PathLike
 from pathlib import Path
 
 from gmd_gdp.errors import InputError
+from gmd_gdp.io.text import File
 
 
-def require_writable(path: str | PathLike[str]) -> None:
+def require_writable(path: File) -> None:
     """Find out now, before a long run, that `write_atomically` would fail."""
     try:
         draft = _draft_beside(_target(path))
@@ -18,7 +18,7 @@ def require_writable(path: str | PathLike[str]) -> None:
         raise _unwritable(path, error.strerror) from None
 
 
-def write_atomically(path: str | PathLike[str], content: str | bytes) -> None:
+def write_atomically(path: File, content: str | bytes) -> None:
     """Replace the file whole or not at all. Text is written as UTF-8."""
     data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
@@ -41,7 +41,7 @@ def _replace(target: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _target(path: str | PathLike[str]) -> Path:
+def _target(path: File) -> Path:
     """The file to replace: a link is followed, so that it stays a link."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
@@ -57,5 +57,5 @@ def _draft_beside(target: Path) -> Path:
     return target.with_name(f".gmd-gdp-{os.urandom(6).hex()}.tmp")
 
 
-def _unwritable(path: str | PathLike[str], cause: str | None) -> InputError:
+def _unwritable(path: File, cause: str | None) -> InputError:
     return InputError(f"{path}: cannot write there ({cause}). Choose another file name or folder.")

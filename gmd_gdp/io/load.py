@@ -7,10 +7,9 @@ from pathlib import Path
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.inventory import CaseFiles
+from gmd_gdp.io.text import File
 
 BUILT_IN_CASES = ("b4gic", "epri21", "horton21")
-
-File = str | PathLike[str]
 
 
 def load(

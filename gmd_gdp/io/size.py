@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from os import PathLike
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid import validation
+from gmd_gdp.io.text import File, read_text
 
 MAX_ROWS = 2_000_000
 """In any table but that of the buses."""
@@ -22,9 +22,11 @@ _TOML_ENTRY = re.compile(r"\[\[[ \t]*(\w+)[ \t]*\]\]")
 _NAME_BEFORE = re.compile(r"(\w*)\s*$")
 
 
-def require_size(path: str | PathLike[str], text: str, tables: Callable[[str], Tables]) -> None:
+def read_within_limits(path: File, tables: Callable[[str], Tables]) -> str:
+    """The text of a file, unless one of its `tables` has too many rows."""
+    text = read_text(path)
     if len(text) <= 2 * validation.MAX_BUSES:  # no row is shorter
-        return
+        return text
     for name, count in tables(text):
         try:
             if name.lower() in ("bus", "buses"):
@@ -36,6 +38,7 @@ def require_size(path: str | PathLike[str], text: str, tables: Callable[[str], T
                 )
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+    return text
 
 
 def raw_tables(text: str) -> Tables:

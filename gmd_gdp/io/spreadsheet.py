@@ -7,12 +7,11 @@ import re
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from itertools import zip_longest
-from os import PathLike
 from typing import NamedTuple
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.size import csv_tables, require_size
-from gmd_gdp.io.text import parse_number, read_text
+from gmd_gdp.io.size import csv_tables, read_within_limits
+from gmd_gdp.io.text import File, parse_number
 
 _DELIMITERS = ",;\t|"
 _UNIT = re.compile(r"[(\[].*", re.DOTALL)
@@ -36,16 +35,13 @@ class Sheet(NamedTuple):
     """The heading of each column that only its unit identifies."""
 
 
-def read_sheet(
-    path: str | PathLike[str], names: Mapping[str, str], of_unit: ColumnOfUnit
-) -> Sheet | None:
+def read_sheet(path: File, names: Mapping[str, str], of_unit: ColumnOfUnit) -> Sheet | None:
     """The table under the first row with two known headings; None if there is no such row.
 
     `names` maps each accepted heading, in lower case with underscores, to its column. `of_unit`
     gives the column whose unit a heading shows, and may refuse the unit.
     """
-    text = read_text(path)
-    require_size(path, text, csv_tables)
+    text = read_within_limits(path, csv_tables)
     for delimiter in _DELIMITERS:
         records = _records(text, delimiter)
         for index, (line, cells) in enumerate(records):
@@ -88,7 +84,7 @@ def _with_units(
 
 
 def _sheet(
-    path: str | PathLike[str],
+    path: File,
     delimiter: str,
     columns: list[str | None],
     records: list[Record],

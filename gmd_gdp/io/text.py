@@ -11,6 +11,8 @@ from pathlib import Path
 
 from gmd_gdp.errors import InputError
 
+File = str | PathLike[str]
+
 MAX_FILE_BYTES = 512 * 2**20
 _PIECE_BYTES = 2**16
 _GZIP_MARK = b"\x1f\x8b"
@@ -28,12 +30,12 @@ _DOS_END_OF_FILE = "\x1a"
 _FORTRAN_NUMBER = re.compile(r"([+-]?(?:\d++\.?\d*+|\.\d+))[dD]([+-]?\d+)")
 
 
-def read_text(path: str | PathLike[str]) -> str:
+def read_text(path: File) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, each line ending in `\\n`."""
     return text_of(read_bytes(path), path)
 
 
-def text_of(content: bytes, path: str | PathLike[str]) -> str:
+def text_of(content: bytes, path: File) -> str:
     try:
         text = _decode(content)
     except UnicodeDecodeError as error:
@@ -51,7 +53,7 @@ def text_of(content: bytes, path: str | PathLike[str]) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_bytes(path: str | PathLike[str]) -> bytes:
+def read_bytes(path: File) -> bytes:
     """The content of a file, unpacked if it is gzipped."""
     content = _stored_bytes(Path(path))
     if not content.startswith(_GZIP_MARK):
@@ -90,7 +92,7 @@ def _stored_bytes(path: Path) -> bytes:
     raise _too_large(path, "the file")
 
 
-def _too_large(path: str | PathLike[str], what: str) -> InputError:
+def _too_large(path: File, what: str) -> InputError:
     return InputError(
         f"{path}: {what} is over the limit of {MAX_FILE_BYTES // 2**20} MiB. "
         "Check that it is the one you meant."

@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Callable
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.validation import require_bus_count
 from gmd_gdp.io.files import write_atomically
 from gmd_gdp.io.records import arguments_reader, reader, require_known_keys, saved_fields, to_plain
+from gmd_gdp.io.text import File
 from gmd_gdp.io.toml_syntax import parse_toml
 
 FORMAT = 1
@@ -37,7 +37,7 @@ def grid_from_dict(data: Any, source: str) -> Grid:
     return _located(data, lambda fault: source)
 
 
-def read_toml(path: str | PathLike[str]) -> Grid:
+def read_toml(path: File) -> Grid:
     data, lines = parse_toml(path)
 
     def place(fault: Fault) -> str:
@@ -47,7 +47,7 @@ def read_toml(path: str | PathLike[str]) -> Grid:
     return _located({"name": Path(path).stem, **data}, place)
 
 
-def save_case(grid: Grid, path: str | PathLike[str]) -> None:
+def save_case(grid: Grid, path: File) -> None:
     """Write the grid as a TOML case, which loads back equal."""
     import tomli_w
 

@@ -3,12 +3,11 @@
 import re
 import tomllib
 from collections import defaultdict
-from os import PathLike
 from typing import Any
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.size import require_size, toml_tables
-from gmd_gdp.io.text import read_text
+from gmd_gdp.io.size import read_within_limits, toml_tables
+from gmd_gdp.io.text import File
 
 MAX_NESTING = 32
 
@@ -25,10 +24,9 @@ _STRUCTURE = re.compile(r"^[ \t]*(?:\[\[[ \t]*(\w+)[ \t]*\]\]|(\w+)[ \t]*=)|[\[\
 _LONG_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
 
-def parse_toml(path: str | PathLike[str]) -> tuple[dict[str, Any], dict[str, list[int]]]:
+def parse_toml(path: File) -> tuple[dict[str, Any], dict[str, list[int]]]:
     """The file's data, and the line of each entry in its top-level lists of tables."""
-    text = read_text(path)
-    require_size(path, text, toml_tables)
+    text = read_within_limits(path, toml_tables)
     parts = _TEXT_OR_COMMENT.split(text)
     parts[::2] = [_normalised(part) for part in parts[::2]]
     bare = "".join("\n" * part.count("\n") if i % 2 else part for i, part in enumerate(parts))
@@ -43,7 +41,7 @@ def _normalised(syntax: str) -> str:
     return _FORTRAN_EXPONENT.sub("e", syntax.lower().replace("\N{NO-BREAK SPACE}", " "))
 
 
-def _entry_lines(path: str | PathLike[str], bare: str) -> dict[str, list[int]]:
+def _entry_lines(path: File, bare: str) -> dict[str, list[int]]:
     if key := _LONG_KEY.search(bare):
         raise _too_deep(path, bare.count("\n", 0, key.start()) + 1)
     lines = defaultdict(list)
@@ -64,7 +62,7 @@ def _entry_lines(path: str | PathLike[str], bare: str) -> dict[str, list[int]]:
     return lines
 
 
-def _too_deep(path: str | PathLike[str], line: int) -> InputError:
+def _too_deep(path: File, line: int) -> InputError:
     return InputError(
         f"{path}, line {line}: nesting is over the limit of {MAX_NESTING} levels. "
         "Check the brackets and dots there."

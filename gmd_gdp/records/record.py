@@ -23,6 +23,7 @@ from gmd_gdp.io.storms.earth import load_earth
 from gmd_gdp.io.storms.load import read_series
 from gmd_gdp.io.storms.series import Series, bridged, joined, time_text
 from gmd_gdp.io.storms.times import moment_seconds
+from gmd_gdp.io.text import File
 from gmd_gdp.physics.geoelectric import electric_field
 from gmd_gdp.records import synthetic
 from gmd_gdp.records.artefacts import artefact_warnings
@@ -37,7 +38,6 @@ MAX_SCALE = 1e4
 _UNHEARD_OF_V_PER_KM = 100
 _SETTLING_SECONDS, _STORMY_SHARE = 1800, 0.25
 
-File = str | PathLike[str]
 Moment = str | float | datetime
 
 
@@ -179,7 +179,7 @@ def require_record(record: object) -> None:
 
 def load_record(
     files: File | Iterable[File],
-    earth: str | float | PathLike[str] = DEFAULT_EARTH,
+    earth: File | float = DEFAULT_EARTH,
     scale: float = 1.0,
     *,
     start: Moment | None = None,

@@ -8,13 +8,12 @@ change the case.
 import re
 import reprlib
 from collections.abc import Iterator
-from os import PathLike
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.matpower.conversions import Conversions
 from gmd_gdp.io.matpower.tables import CaseFile, Table
-from gmd_gdp.io.size import matpower_tables, require_size
-from gmd_gdp.io.text import read_text
+from gmd_gdp.io.size import matpower_tables, read_within_limits
+from gmd_gdp.io.text import File
 
 TOKEN = re.compile(
     r"""
@@ -39,10 +38,8 @@ _BLOCK_WORDS = ("if", "elseif", "else", "for", "parfor", "while", "switch", "try
 Line = tuple[int, list[str]]
 
 
-def parse(path: str | PathLike[str]) -> CaseFile:
-    text = read_text(path)
-    require_size(path, text, matpower_tables)
-    parser = _Parser(str(path), text)
+def parse(path: File) -> CaseFile:
+    parser = _Parser(str(path), read_within_limits(path, matpower_tables))
     parser.read_statements()
     return parser.case
 

@@ -2,9 +2,8 @@
 
 import re
 from collections import defaultdict
-from os import PathLike
 
-from gmd_gdp.io.text import as_shown, encoding_of, parse_number, read_bytes
+from gmd_gdp.io.text import File, as_shown, encoding_of, parse_number, read_bytes
 
 PU, DEGREES, MEGAS = 8, 7, 5
 """Decimals that keep a solved state balanced across the shortest lines."""
@@ -15,7 +14,7 @@ _LINE_END = re.compile(r"(\r\r\n|\r\n|\r|\n)")
 class Original:
     """Lines count from 1, and columns from 0, as in the text that the readers see."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: File) -> None:
         self.path = path
         content = read_bytes(path)
         self._encoding = encoding_of(content)

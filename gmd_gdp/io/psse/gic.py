@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from os import PathLike
 
 from gmd_gdp.grid.dc import distance_km
 from gmd_gdp.grid.equipment import Branch, Substation, edited
@@ -23,6 +22,7 @@ from gmd_gdp.io.psse.record import Record
 from gmd_gdp.io.psse.source import Source, collector_paused
 from gmd_gdp.io.psse.windings import LEAST_OHMS, NEGATIVE_RESISTANCE, WindingRules
 from gmd_gdp.io.size import gic_tables
+from gmd_gdp.io.text import File
 
 _OMITTED_GROUNDING_OHMS = 0.1
 _GROUNDING_OHM_KV = 153.0
@@ -32,7 +32,7 @@ _MILE_KM = 1.609344
 @collector_paused()
 def attach_gic(
     grid: Grid,
-    path: str | PathLike[str],
+    path: File,
     *,
     ynyn_as_auto: bool = False,
     raw_ids: RawIds | None = None,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from itertools import count
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from gmd_gdp.io.psse.record import Record
 from gmd_gdp.io.psse.source import collector_paused
 from gmd_gdp.io.psse.transformers import resistance, three_winding, two_winding
 from gmd_gdp.io.remarks import remarked
+from gmd_gdp.io.text import File
 
 _LOAD_BUS, _REFERENCE, _DISCONNECTED = 1, 3, 4
 _V_MIN_PU, _V_MAX_PU = 0.9, 1.1
@@ -37,12 +37,7 @@ _DC_LINES = {
 
 
 @collector_paused()
-def read_raw(
-    path: str | PathLike[str],
-    *,
-    gic: str | PathLike[str] | None = None,
-    ynyn_as_auto: bool = False,
-) -> Grid:
+def read_raw(path: File, *, gic: File | None = None, ynyn_as_auto: bool = False) -> Grid:
     """Read a RAW case, with the dc data of a `.gic` file if one is named."""
     grid, ids = _read_network(path)
     if gic is None:
@@ -50,7 +45,7 @@ def read_raw(
     return attach_gic(grid, gic, ynyn_as_auto=ynyn_as_auto, raw_ids=ids)
 
 
-def _read_network(path: str | PathLike[str]) -> tuple[Grid, RawIds]:
+def _read_network(path: File) -> tuple[Grid, RawIds]:
     network = Network(parse_raw(path))
     return network.grid(Path(path).stem), RawIds(network.demand.connections, network.circuits)
 

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from os import PathLike
 
 from gmd_gdp.grid.equipment import Bus
 from gmd_gdp.io.psse import raw_versions
 from gmd_gdp.io.psse.record import Layout, Record, layout
 from gmd_gdp.io.psse.source import Source
 from gmd_gdp.io.size import raw_tables
+from gmd_gdp.io.text import File
 
 _NAMES_ONLY = ("area", "zone", "owner")
 _WITHOUT_EFFECT = ("inter-area transfer", "voltage droop control", "switching device rating set")
@@ -60,7 +60,7 @@ class RawFile:
         return self.buses[number]
 
 
-def parse_raw(path: str | PathLike[str]) -> RawFile:
+def parse_raw(path: File) -> RawFile:
     source = Source(path, raw_tables)
     raw = RawFile(source, *raw_versions.read_header(source))
     layouts = raw_versions.layouts(raw.version)

@@ -8,14 +8,13 @@ import gc
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from os import PathLike
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import fault_list
 from gmd_gdp.io.psse.record import QUOTES, Layout, Record
 from gmd_gdp.io.remarks import Remarks
-from gmd_gdp.io.size import Tables, require_size
-from gmd_gdp.io.text import read_text
+from gmd_gdp.io.size import Tables, read_within_limits
+from gmd_gdp.io.text import File
 
 _MAX_FAULTS = 200
 _COMMENT_MARKS = ("@!", "/", "!", "#", "%")
@@ -49,12 +48,10 @@ def collector_paused() -> Iterator[None]:
 class Source(Remarks):
     """A file being read, with the faults found in it and the assumptions made about it."""
 
-    def __init__(self, path: str | PathLike[str], tables: Callable[[str], Tables]) -> None:
+    def __init__(self, path: File, tables: Callable[[str], Tables]) -> None:
         super().__init__(_counted)
         self.path = path
-        text = read_text(path)
-        require_size(path, text, tables)
-        self._lines = text.rstrip().split("\n")
+        self._lines = read_within_limits(path, tables).rstrip().split("\n")
         self._next = 0
         self._faults: dict[int, str] = {}
         self.has_quit = False

@@ -8,8 +8,7 @@ import numpy as np
 
 from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.storms.maps import field_map
-from gmd_gdp.io.storms.series import Series
+from gmd_gdp.io.storms.series import Series, field_map
 
 KEY = struct.pack("<I", 34280)
 _NEWEST = 4

@@ -2,13 +2,12 @@
 
 import math
 import reprlib
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.storms.earth_figures import EARTHS
-from gmd_gdp.io.text import parse_number, read_text
+from gmd_gdp.io.text import File, parse_number, read_text
 
 _SIEMENS_PER_M = 1e-8, 1e3
 _THICKNESS_M = 1e-3, 6.4e6
@@ -23,7 +22,7 @@ class Earth(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def load_earth(earth: str | float | PathLike[str]) -> Earth:
+def load_earth(earth: File | float) -> Earth:
     """A built-in model's name, a uniform earth's resistivity in Ω·m, or a file."""
     text = str(earth)
     if (name := text.strip().upper().replace("-", "")) in EARTHS:

@@ -1,14 +1,12 @@
 """Any file of a storm, told apart by its content."""
 
-from os import PathLike
-
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.storms.b3d import KEY, read_b3d
 from gmd_gdp.io.storms.iaga import is_iaga, read_iaga
 from gmd_gdp.io.storms.series import Series
 from gmd_gdp.io.storms.swpc import read_swpc
 from gmd_gdp.io.storms.table import read_table
-from gmd_gdp.io.text import read_bytes, text_of
+from gmd_gdp.io.text import File, read_bytes, text_of
 
 _OTHER_FORMATS = {
     b"BB3D": "a Blitz3D model, not PowerWorld's B3D",
@@ -19,7 +17,7 @@ _OTHER_FORMATS = {
 }
 
 
-def read_series(path: str | PathLike[str], *, swap_b3d: bool = False) -> Series:
+def read_series(path: File, *, swap_b3d: bool = False) -> Series:
     content, source = read_bytes(path), str(path)
     if content.startswith(KEY):
         return read_b3d(content, source, swap=swap_b3d)

@@ -50,6 +50,35 @@ class Series:
         return time_text(self.seconds[index], self.dated)
 
 
+def field_map(
+    source: str, seconds: Array, dated: bool, values: Array, points: Array, notes: Sequence[str]
+) -> Series:
+    """With the checks of points and values that the readers of maps share."""
+
+    def refuse(at: np.intp, cause: str) -> InputError:
+        place = f"longitude {points[at, 0]:g}, latitude {points[at, 1]:g}"
+        return InputError(f"{source}, point {at + 1}: {place} is {cause}")
+
+    on_earth = (np.abs(points) <= [360, 90]).all(axis=1)
+    if not on_earth.all():
+        cause = "not on the earth. Check that the longitude comes first, in degrees."
+        raise refuse(on_earth.argmin(), cause)
+    firsts = np.unique(points @ [1, 1j], return_index=True)[1]
+    if len(firsts) < len(points):
+        repeats = np.setdiff1d(np.arange(len(points)), firsts)
+        raise refuse(repeats[0], "listed twice. Give each point once.")
+    values[~(np.abs(values) < MISSING_FROM).all(axis=-1)] = np.nan
+    return Series(
+        source=source,
+        kind="field map",
+        seconds=seconds,
+        dated=dated,
+        values=values,
+        points=points,
+        notes=tuple(notes),
+    )
+
+
 def time_text(seconds: float, dated: bool) -> str:
     if not dated:
         return f"{seconds:.10g} s"

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.io.storms.maps import field_map
-from gmd_gdp.io.storms.series import Series
+from gmd_gdp.io.storms.series import Series, field_map
 from gmd_gdp.io.storms.times import clock_seconds
 
 _TIME_IN_NAME = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
