@@ -193,11 +193,6 @@ def _core(grid: Grid, branch: Branch, turns_kv: dict[int, float]) -> Core:
     )
 
 
-def distance_km(start: Substation, end: Substation) -> float:
-    """NaN if either site has no coordinates."""
-    return math.hypot(*lengths_km(start, end))
-
-
 def lengths_km(start: Substation | None, end: Substation | None) -> tuple[float, float]:
     """East and north distance on the WGS84 ellipsoid (Horton et al., 2012); NaN if unknown."""
     if start is not None and start is end:

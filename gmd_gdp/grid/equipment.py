@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, Literal, NamedTuple, TypeVar
 
 TIE_IMPEDANCE_PU = 2e-5
@@ -142,7 +142,7 @@ class Cost:
     def pieces(self) -> tuple[tuple[float, float], ...]:
         """The (intercept, slope) of each piece of the curve, which is their maximum."""
         pieces = []
-        for (x0, y0), (x1, y1) in zip(self.points, self.points[1:], strict=False):
+        for (x0, y0), (x1, y1) in pairwise(self.points):
             slope = (y1 - y0) / (x1 - x0)
             pieces.append((y0 - slope * x0, slope))
         return tuple(pieces) or ((0.0, 0.0),)

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
-from gmd_gdp.grid.dc import distance_km
+from gmd_gdp.grid.dc import lengths_km
 from gmd_gdp.grid.equipment import Branch, Substation, edited
 from gmd_gdp.grid.faults import GridError, some_of
 from gmd_gdp.grid.grid import Grid
@@ -202,4 +202,4 @@ class _Study:
     def _is_short(self, line: Branch) -> bool:
         start = self.sites.get(self.site_of.get(line.from_bus, 0))
         end = self.sites.get(self.site_of.get(line.to_bus, 0))
-        return start is not None and end is not None and 0 < distance_km(start, end) < _MILE_KM
+        return 0 < math.hypot(*lengths_km(start, end)) < _MILE_KM

@@ -14,11 +14,9 @@ _LEAST_OHMS = 1e-4
 _MAX_DC_BUSES = 200
 _MAX_ROUNDS = 200
 
-_Vector = Array
-
 
 class _Terminal(NamedTuple):
-    across: _Vector
+    across: Array
     """Its dc voltage is this times the dc buses' voltages, on either pole."""
     order: float
     holds_voltage: bool
@@ -64,7 +62,7 @@ class _DcNetwork:
         pole = -1 if record.integer("CNVCOD", 1) < 0 else 1
         return _Terminal(pole * across, record.number("SETVL"), holds_voltage)
 
-    def siemens(self) -> _Vector:
+    def siemens(self) -> Array:
         """A converter's second bus is earthed through its RGRND."""
         returns = {bus.integer("IDC2", 0) for bus in self.lines.buses if bus.integer("IB", 0)}
         paths = [(self._between(link, "IDC", "JDC"), link, "RDC") for link in self.lines.links]
@@ -78,7 +76,7 @@ class _DcNetwork:
             matrix += np.outer(ends, ends) / max(record.non_negative(name), _LEAST_OHMS)
         return matrix
 
-    def _between(self, record: Record, *names: str) -> _Vector:
+    def _between(self, record: Record, *names: str) -> Array:
         """1 at the first dc bus and -1 at the second. Bus 0 is the earth."""
         ends = np.zeros(len(self.lines.buses))
         for name, sign in zip(names, (1, -1), strict=False):
@@ -89,9 +87,7 @@ class _DcNetwork:
         return ends
 
 
-def _solve(
-    siemens: _Vector, terminals: list[_Terminal], mode: int
-) -> tuple[_Vector, _Vector] | None:
+def _solve(siemens: Array, terminals: list[_Terminal], mode: int) -> tuple[Array, Array] | None:
     """Each converter's kV and kA. A power order becomes a current at the last round's voltage."""
     holds = np.array([terminal.holds_voltage for terminal in terminals], dtype=bool)
     if not holds.any():
