@@ -11,7 +11,19 @@ _TABLES = ("buses", "branches", "generators", "substations", "ground_paths", "de
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Grid(Inventory):
-    """A power grid with what GIC needs to know of it. Change one with `dataclasses.replace`."""
+    """A power grid with what GIC needs to know of it. It is frozen, and validated when made.
+
+    `buses`, `branches`, `generators`, `substations`, `ground_paths` and `devices` are tuples of
+    frozen records. A field's name gives its unit, and per unit is on `base_mva`. `bus(id)`,
+    `branch(id)` and `generator(id)` give one record, and `live_buses`, `live_branches` and
+    `live_generators` those in service. `name` and `source` label and credit it. `notes` say what
+    its reader assumed or ignored, and `caveats` what of that can change an answer.
+
+    Get one from `load`, and change it with `dataclasses.replace`. A fault raises `InputError`.
+
+    >>> from dataclasses import replace
+    >>> lighter = replace(grid, buses=[replace(b, load_mw=0.95 * b.load_mw) for b in grid.buses])
+    """
 
     def __post_init__(self) -> None:
         for name in (*_TABLES, "notes", "caveats"):

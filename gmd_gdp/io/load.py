@@ -17,9 +17,14 @@ def load(
 ) -> Grid:
     """Read a built-in case by its name, or a `.toml`, MATPOWER `.m` or PSS/E `.raw` file.
 
-    `gic` is a PSS/E `.gic` file with the dc data of a RAW or MATPOWER case, in which
-    `ynyn_as_auto` reads `YNyn` units as autotransformers. `costs` is a MATPOWER case or a CSV
-    file. The grid's `notes` say what was assumed and ignored.
+    The built-in cases are "b4gic", "epri21" and "horton21". `gic` is a PSS/E `.gic` file with the
+    dc data of a RAW or MATPOWER case, in which `ynyn_as_auto` reads `YNyn` units as
+    autotransformers. `costs` is a MATPOWER case or a CSV file, in $/h, $/MWh and $/MW²h.
+
+    Returns a `Grid`, whose `notes` say what was assumed and ignored. A file that cannot be used
+    raises `InputError`.
+
+    >>> grid = gmd.load("epri21")
     """
     if not isinstance(case, str | PathLike):
         raise InputError(f"A case is a name or a path, not {type(case).__name__}.")

@@ -104,7 +104,16 @@ def gic(
     open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
 ) -> GicFlows:
-    """Solve the dc network under a field of (east, north) V/km."""
+    """Solve the dc network under a field of (east, north) V/km.
+
+    `open_branches` are ids, "FROM-TO" or "FROM-TO:CIRCUIT". `blocked_substations` are the ids of
+    those given a blocking device.
+
+    The result has the DataFrames `lines`, `transformers`, `substations` and `buses`, in V, A and
+    Mvar. Amps are per phase, but a substation's are those of all three into the earth.
+
+    >>> flows = gmd.gic(grid, (1, 0), open_branches=[2])
+    """
     require_grid(grid)
     field = checked_field(field)
     topology = checked_topology(grid, open_branches, blocked_substations)

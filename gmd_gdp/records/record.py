@@ -188,8 +188,15 @@ def load_record(
 ) -> Record:
     """The electric field of magnetometer records, electric records or field maps, joined in time.
 
-    "synthetic" is a built-in, made-up storm. `earth` is a built-in model, a USGS file or a
-    resistivity in Ω·m. The field is found from all the samples, and then cut from `start` to `end`.
+    `files` is one file, a list, a pattern or "synthetic", a built-in, made-up storm. `earth` is a
+    built-in model, a USGS file or a resistivity in Ω·m. The field is found from all the samples,
+    multiplied by `scale`, and cut from `start` to `end`: UTC times, or seconds if there are no
+    dates. `swap_b3d` reads a B3D file's first channel as north and its second as east.
+
+    Returns a record, whose `table`, `field` and `peak` give east and north in V/km. Its `notes`
+    say what was found or assumed.
+
+    >>> record = gmd.load_record("synthetic", earth="PT1", scale=2)
     """
     if isinstance(scale, bool) or not isinstance(scale, Real) or not 0 < float(scale) <= MAX_SCALE:
         raise InputError(f"scale is {scale!r}. Give a positive number, at most {MAX_SCALE:g}.")
