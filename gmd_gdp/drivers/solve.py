@@ -7,7 +7,7 @@ from typing import Unpack
 
 from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.descent import relaxed_cost
-from gmd_gdp.drivers.finish import explain_if_no_plan, undo_idle_actions
+from gmd_gdp.drivers.finish import explain_if_no_plan
 from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.start import starting_topology
@@ -207,7 +207,9 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
             run.note(
                 "An edit of a scenario holds for its field alone, and not for the disc's others."
             )
-    _drive_general_solver(run, extended, program, first)
+    from gmd_gdp.drivers.general.driver import drive_general_solver
+
+    drive_general_solver(run, extended, program, first)
 
 
 def _program(
@@ -245,32 +247,3 @@ def price_switches(run: Run, extended: Term, topology: Topology) -> Candidate | 
     _drive(alone, fixed, None)
     run.solver = alone.solver
     return alone.incumbent
-
-
-def _drive_general_solver(
-    run: Run, extended: Term, program: Relaxation | None, first: Topology | None
-) -> None:
-    from gmd_gdp.drivers.general.ccg import accelerated_ccg, plain_ccg
-    from gmd_gdp.drivers.general.monolithic import monolithic
-    from gmd_gdp.drivers.general.subproblem import Subproblem
-    from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
-
-    build, driver = run.recourse.full_model, monolithic
-    if run.driver == "ccg":
-        build = run.recourse.first_stage_model
-        driver = accelerated_ccg if run.problem.options.accelerate else plain_ccg
-    with run.phase("build"), run.interruptible():
-        model = build() if extended is None else extension.working_copy(extended, run.problem)
-    if run.driver == "ccg" and extension.extension_of(model).is_whole:
-        run.note("ccg has no field to add to the edited scenarios, so it solves them all at once.")
-        driver = monolithic
-    elif run.driver == "ccg" and extended is not None and program is not None:
-        remove_scenarios(model)
-    subproblem = Subproblem(run, program, first)
-    with run.until_late():
-        driver(run, model, subproblem)
-    with run.phase("simplify"):
-        run.offer(subproblem.price(Topology()).candidate)
-        undo_idle_actions(run, lambda topology, _: subproblem.price(topology).candidate)
-        if program is not None:
-            report_dc_voltage_limit(run, program, [])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gmd_gdp.arrays import Array
-from gmd_gdp.grid.equipment import Branch, Cost, Generator
+from gmd_gdp.grid.equipment import Branch, Bus, Cost, Generator
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.model.equations import DOLLARS, shunt_flows
+from gmd_gdp.model.equations import DOLLARS, demand, shunt_flows
 from gmd_gdp.model.problem import Problem
 
 KILO = 1000.0
@@ -165,3 +165,9 @@ def effective_amps(problem: Problem) -> Array:
         else:
             bounds.append(core.limit_amps if math.isfinite(core.limit_amps) else possible)
     return np.array(bounds)
+
+
+def least_demand_mw(grid: Grid, bus: Bus) -> float:
+    """At any voltage, or dark."""
+    corners = [(v, w) for v in (bus.v_min_pu, 1.0, bus.v_max_pu) for w in (0.0, bus.v_max_pu**2)]
+    return float(grid.base_mva * min(demand(grid, bus, v, w)[0] for v, w in corners))

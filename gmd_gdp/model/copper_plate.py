@@ -4,7 +4,7 @@ import numpy as np
 
 from gmd_gdp.grid.topology import Switch
 from gmd_gdp.model import bounds
-from gmd_gdp.model.equations import DOLLARS, cost_curves, demand
+from gmd_gdp.model.equations import DOLLARS, cost_curves
 from gmd_gdp.model.problem import Problem
 
 
@@ -14,15 +14,7 @@ def copper_plate_bound(problem: Problem) -> float:
     passive = all(min(b.r_pu, b.g_from_pu, b.g_to_pu) >= 0 for b in grid.live_branches)
     highest = problem.options.shed_cost / base if passive else 0.0
     prices = highest * np.append(0, np.geomspace(1e-4, 1, 400))
-    least_mw = base * sum(
-        min(
-            demand(grid, bus, v, w)[0]
-            for v in (bus.v_min_pu, bus.v_max_pu)
-            for w in (bus.v_min_pu**2, bus.v_max_pu**2)
-        )
-        for bus in grid.live_buses
-    )
-    value = prices * least_mw
+    value = prices * sum(bounds.least_demand_mw(grid, bus) for bus in grid.live_buses)
     for generator in grid.live_generators:
         real, reactive = bounds.output(problem, generator)
         cost, (low, high) = generator.cost, base * np.array(real)

@@ -15,7 +15,7 @@ from gmd_gdp.grid.dc import Core, DcNetwork, no_conductors
 from gmd_gdp.grid.equipment import Branch, Generator
 from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import branch_ids
-from gmd_gdp.grid.topology import Switch
+from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -116,6 +116,21 @@ class Problem:
         """The dc edges whose drop v̄ᵈ limits: those of branches, and only under `paper`."""
         on_branch = [e.switch is not None and e.switch.kind == "branch" for e in self.network.edges]
         return np.array([on and not self.is_tight for on in on_branch], dtype=bool)
+
+    def effective_amps(self, topology: Topology) -> Array:
+        """Signed, by core and column of the basis."""
+        return DcFlow(self.network, topology).effective_amps
+
+    def overload(self, peak: Array) -> str | None:
+        """The transformer whose `peak` of effective GIC is furthest beyond its limit, in words."""
+        excess = peak - self.amp_limits * (1 + 1e-6) - 1e-6
+        if not (excess > 0).any():
+            return None
+        worst = excess.argmax()
+        return (
+            f"Transformer {self.network.cores[worst].branch} carries up to {peak[worst]:,.1f} A "
+            f"of effective GIC per phase, above its limit of {self.amp_limits[worst]:,.1f} A."
+        )
 
     def breaching_field(self, flow: DcFlow) -> Array | None:
         """A field under which a topology breaks Ī, the cap on GIC or v̄ᵈ, if there is one."""

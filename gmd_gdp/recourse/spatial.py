@@ -14,7 +14,6 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.envelopes import Envelopes, add_cost_ceiling, clique_matrices, split_box
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.recourse.base import Recourse
 from gmd_gdp.recourse.relaxed.points import Solution, relaxed_point
 from gmd_gdp.recourse.relaxed.relaxation import likely_fields
@@ -67,7 +66,7 @@ class SpatialSearch:
         )
         self._quantities = self._program.form.columns(envelopes.quantities)
         self._voltages = self._program.form.columns(model.v.values())
-        self._amps = DcFlow(fixed.network, Topology()).effective_amps
+        self._amps = fixed.effective_amps(Topology())
         self._loss_pu = (
             fixed.network.losses_mvar(fixed.support.reach(self._amps)) / fixed.grid.base_mva
         )

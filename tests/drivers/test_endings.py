@@ -48,9 +48,7 @@ def test_a_search_that_gives_up_does_not_blame_the_time_limit(command):
 @pytest.mark.usefixtures("large")
 @pytest.mark.parametrize("command", [gmd.solve, gmd.mitigate])
 def test_the_seed_reaches_the_local_search(command, monkeypatch):
-    monkeypatch.setattr(
-        "gmd_gdp.drivers.search.shortlist.PATIENCE", 30 if command is gmd.solve else 3
-    )
+    monkeypatch.setattr("gmd_gdp.drivers.search.shortlist.PATIENCE", 12)
 
     def walk(seed):
         plan = command(random_grid(0), TRIANGLE, max_blockers=2, gap=0, seed=seed, threads=1)

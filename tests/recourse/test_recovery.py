@@ -11,7 +11,6 @@ from gmd_gdp.io.load import load
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork
 from gmd_gdp.recourse.choice import recourse_of
-from gmd_gdp.recourse.exact.losses import Losses
 from gmd_gdp.recourse.exact.sensitivities import switch_prices
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import Plan

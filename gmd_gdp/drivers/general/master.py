@@ -1,6 +1,7 @@
-"""A MISOCP in the hands of a general solver: the part that `monolithic` and `ccg` share."""
+"""The master problem: a MISOCP in the hands of a general solver, which gains scenarios."""
 
 import math
+from collections.abc import Callable
 
 from pyomo.core import Block, Constraint, Var
 from pyomo.gdp import Disjunct
@@ -19,14 +20,14 @@ from gmd_gdp.solvers.general import solve_misocp
 from gmd_gdp.solvers.ipopt_builds import ipopt_build
 from gmd_gdp.solvers.request import Reader
 
-SOLVER_SHARE = 0.7
+_SOLVER_SHARE = 0.7
 """Of the gap. The rest covers what a solver's tolerances take off its bound."""
 _PRECISE_BELOW = 5e-5
 
 
 class Master:
     def __init__(self, run: Run, model: Term, subproblem: Subproblem) -> None:
-        self.run, self.model, self._pricer = run, model, subproblem
+        self.run, self.model, self._subproblem = run, model, subproblem
         self.is_precise = run.gap < _PRECISE_BELOW
         self.is_exhausted = False
         """The last solve ended without a proof, so another would add nothing."""
@@ -34,7 +35,25 @@ class Master:
             reformulate(model, run.problem.options.formulation)
         subproblem.master = model
 
-    def solve(self, gap: float, *, warm: bool = False) -> Topology | None:
+    def iterate(
+        self, new_fields: Callable[[Topology], Array], *, gap: float = 0, warm: bool
+    ) -> None:
+        """Until the run's gap is proven. A looser first `gap` holds for one master alone."""
+        run, usual = self.run, _SOLVER_SHARE * self.run.gap
+        gap = max(gap, usual)
+        while (topology := self._solve(gap, warm)) is not None:
+            fields = new_fields(topology)
+            run.offer(self._subproblem.price(topology).candidate)
+            if run.is_proven:
+                return
+            if not add_scenarios(run, self.model, fields) and gap <= run.gap:
+                if self.is_exhausted or gap < usual:
+                    return
+                # The solver's tolerances took more off its bound than was allowed for.
+                self.is_precise, gap = True, 0.1 * run.gap
+            gap = min(gap, usual)
+
+    def _solve(self, gap: float, warm: bool) -> Topology | None:
         """Raise the run's bound, and return the topology of the solution left in the model."""
         run, model, options = self.run, self.model, self.run.problem.options
         run.check_time()
@@ -54,7 +73,7 @@ class Master:
                 seed=options.seed,
                 nlp=options.nlp,
                 on_progress=lambda _, bound: run.show_bound(DOLLARS * bound),
-                on_incumbent=self._on_incumbent if self._pricer.program else None,
+                on_incumbent=self._on_incumbent if self._subproblem.program else None,
             )
         run.solver = outcome.solver
         run.nlp = ipopt_build(options.nlp) if outcome.solver == "mindtpy" else run.nlp
@@ -68,12 +87,12 @@ class Master:
         if outcome.status in ("time_limit", "interrupted"):
             run.stopped = outcome.status
             if topology is not None:
-                run.offer(self._pricer.price(topology).candidate)
+                run.offer(self._subproblem.price(topology).candidate)
             raise OutOfTime
         return topology
 
     def _on_incumbent(self, read: Reader) -> None:
-        self.run.offer(self._pricer.price(topology_of(self.model, read)).candidate)
+        self.run.offer(self._subproblem.price(topology_of(self.model, read)).candidate)
 
     def _count(self) -> None:
         variables = self.model.component_data_objects(Var, descend_into=(Block, Disjunct))

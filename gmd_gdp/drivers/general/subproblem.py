@@ -1,7 +1,9 @@
 """The cost of each topology that a master proposes, so that no plan rests on a solver's word."""
 
 import math
+from functools import partial
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.drivers.descent import relaxed_cost
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
@@ -36,6 +38,15 @@ class Subproblem:
         if topology not in self._known or self.program is None:
             self._known[topology] = self._evaluate(topology)
         return self._known[topology]
+
+    def violated_field(self, topology: Topology) -> Array:
+        """Step 3 of Algorithm 1. A field with no recourse is the most violated of all."""
+        run, flow = self.run, DcFlow(self.run.problem.network, topology)
+        if (field := run.problem.breaching_field(flow)) is not None:
+            return field
+        with run.phase("subproblem"):
+            evaluate = partial(self.price, topology)
+            return run.recourse.violated_field(self.master, flow.effective_amps, evaluate)
 
     def _evaluate(self, topology: Topology) -> Evaluation:
         if self.program is not None:

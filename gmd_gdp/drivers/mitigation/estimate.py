@@ -12,7 +12,6 @@ from gmd_gdp.grid.islands import inner_buses
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork, phasors
-from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.recourse.exact.sensitivities import PricedPoint, Sensitivities, switch_prices
 from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
@@ -97,7 +96,7 @@ class Estimator:
 
     def sizes(self, topology: Topology) -> Array:
         """Effective amps at 1 V/km, by direction and core."""
-        return np.abs(self._directions @ DcFlow(self._problem.network, topology).effective_amps.T)
+        return np.abs(self._directions @ self._problem.effective_amps(topology).T)
 
     def near(self, centre: Topology, sensitivities: Sensitivities, prices: Prices) -> Estimate:
         """`prices` may differ from those of the centre's own `sensitivities`."""

@@ -7,7 +7,6 @@ from gmd_gdp.drivers.mitigation.estimate import Estimator
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.limits import keeps_rules
-from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.results.plan import Step
 
 _EVERY_CHOICE_UP_TO = 12
@@ -30,7 +29,7 @@ def order_actions(costs: AcCosts, steps: list[Step]) -> None:
     def estimated(action: Switch) -> float:
         after = done.flipped(action)
         z = np.array([switch in after.actions for switch in problem.switches], dtype=float)
-        return prices.at(z, DcFlow(problem.network, after).effective_amps) if prices else 0.0
+        return prices.at(z, problem.effective_amps(after)) if prices else 0.0
 
     while left := sorted(best.topology.actions - done.actions):
         choices = [action for action in left if keeps_rules(problem, done.flipped(action))] or left
@@ -59,7 +58,7 @@ def complete_order(run: Run, steps: list[Step]) -> None:
     done = Topology(frozenset(step.switch for step in steps))
 
     def loss_after(action: Switch) -> float:
-        amps = DcFlow(problem.network, done.flipped(action)).effective_amps
+        amps = problem.effective_amps(done.flipped(action))
         return float(problem.network.mvar_per_amp @ problem.support.reach(amps))
 
     # Ranked once, as this must be quick however many actions there are.

@@ -12,7 +12,6 @@ from gmd_gdp.errors import InputError
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.physics.heat import Heating, checked_oil, model_name, thermal_models
 from gmd_gdp.physics.hot_moments import HotMoments
 from gmd_gdp.records.record import Record, require_record
@@ -88,7 +87,7 @@ class HotSpots(Rule):
         return sorted(peaks.items(), key=lambda item: -round(item[1], 6))
 
     def _amps(self, topology: Topology) -> Array:
-        return DcFlow(self._problem.network, topology).effective_amps
+        return self._problem.effective_amps(topology)
 
     def facts(self, topology: Topology | None) -> dict[str, Any]:
         """What a plan keeps of the record, and of its own hottest unit."""

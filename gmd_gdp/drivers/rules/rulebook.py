@@ -7,7 +7,6 @@ from gmd_gdp.drivers.rules.limits import ModelLimits
 from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.physics.dc_flow import DcFlow
 from gmd_gdp.recourse.relaxed.cuts import BendersCut
 
 
@@ -34,13 +33,13 @@ class Rulebook:
         """All that is quick to test."""
         if topology in self._passed or topology in self.breaches:
             return topology in self._passed
-        amps = DcFlow(self._problem.network, topology).effective_amps
+        amps = self._problem.effective_amps(topology)
         self._keep_first(topology, [self._own.check(topology, amps)])
         return self.screen(topology, amps) is None
 
     def passes(self, topology: Topology) -> bool:
         if topology not in self._passed and self.may_pass(topology):
-            amps = DcFlow(self._problem.network, topology).effective_amps
+            amps = self._problem.effective_amps(topology)
             self._keep_first(topology, (rule.check(topology, amps) for rule in self.further))
             if topology not in self.breaches:
                 self._passed.add(topology)

@@ -85,7 +85,7 @@ class Search:
 
     def consider(self, topology: Topology) -> None:
         """Price one topology whatever the cuts say of it."""
-        amps = DcFlow(self.problem.network, topology).effective_amps
+        amps = self.problem.effective_amps(topology)
         if self.program.allows(topology):
             self.price_leaves([(topology, amps)])
         self.run.check_time()

@@ -14,7 +14,6 @@ from gmd_gdp.drivers.rules.rule import Rule
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.moves import Moves, random_part
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.physics.dc_flow import DcFlow
 
 
 def feasible_topologies(
@@ -67,4 +66,4 @@ def feasible_topologies(
         least, idle = min(left, least), 0 if left < least * (1 - 1e-6) else idle + 1
         weights, noise = weights + (over_limit(end.centre_amps) > 0), 0.5
         part = random_part(problem, end.centre, random)
-        start = part if is_sound(part, DcFlow(problem.network, part).effective_amps) else Topology()
+        start = part if is_sound(part, problem.effective_amps(part)) else Topology()

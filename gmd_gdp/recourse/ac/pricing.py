@@ -125,10 +125,8 @@ class AcPricing(Pricing):
         """With calm weather's point. At the deadline, a refinement keeps the fields so far."""
         self.deadline, self._last = deadline, None
         support, landscape = self.problem.support, self._landscape(topology, start)
-        if not support.is_calm:
-            losses = self.stress.losses(topology)
-            if overload := losses.overload(support.reach(losses.amps)):
-                return AcSolution(status="failed", message=overload)
+        if overload := self.problem.overload(support.reach(self.stress.amps(topology))):
+            return AcSolution(status="failed", message=overload)
         samples, has_first_fields = landscape.samples, False
         try:
             if start is not None and start not in self._origins and samples.count:

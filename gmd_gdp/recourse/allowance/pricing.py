@@ -2,10 +2,12 @@
 
 import logging
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from gmd_gdp.arrays import Array
 from gmd_gdp.cluster.workers import Workers
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
@@ -15,7 +17,6 @@ from gmd_gdp.recourse.allowance.arc_cover import ArcCover
 from gmd_gdp.recourse.allowance.scenario_ac import ScenarioAc, Solved, WarmStart
 from gmd_gdp.recourse.base import Recourse
 from gmd_gdp.recourse.exact.local_ac import NoPointError
-from gmd_gdp.recourse.exact.losses import Losses
 from gmd_gdp.recourse.exact.prefetch import Prefetch
 from gmd_gdp.recourse.exact.pricing import Pricing, SpatialBound
 from gmd_gdp.recourse.exact.sensitivities import Sensitivities
@@ -95,13 +96,19 @@ class AllowancePricing(Pricing):
         deadline: float | None,
     ) -> Solved | AcSolution:
         """The second is a failure."""
-        losses, support = Losses(self.problem, topology), self.problem.support
-        if overload := losses.overload(support.reach(losses.amps)):
+        amps, support = self.problem.effective_amps(topology), self.problem.support
+        if overload := self.problem.overload(support.reach(amps)):
             return AcSolution(status="failed", message=overload)
+
+        def solve(
+            fields: Array, warm: WarmStart | None, start: OperatingPoint | None = start
+        ) -> Solved:
+            return self._scenarios.solve(topology, amps, fields, start, warm, deadline)
+
         try:
             if isinstance(support, HalfDisc):
-                return self._on_disc(support.radius, losses, start, warm, deadline, cutoff)
-            return self._scenarios.solve(losses, support.corners, start, warm, deadline)
+                return self._on_disc(solve, support.radius, warm, cutoff)
+            return solve(support.corners, warm)
         except NoPointError as error:
             return AcSolution(status="failed", message=str(error))
 
@@ -144,18 +151,12 @@ class AllowancePricing(Pricing):
         return self._last.sensitivities
 
     def _on_disc(
-        self,
-        radius: float,
-        losses: Losses,
-        start: OperatingPoint | None,
-        warm: WarmStart | None,
-        deadline: float | None,
-        cutoff: float,
+        self, solve: Callable[..., Solved], radius: float, warm: WarmStart | None, cutoff: float
     ) -> Solved:
         cover = ArcCover.coarse(radius)
         if warm:
             cover = cover.focused(warm.fields, warm.exposure, _DISC_FIELDS[0])
-        best = solved = self._scenarios.solve(losses, cover.fields, start, warm, deadline)
+        best = solved = solve(cover.fields, warm)
         for _ in range(_DISC_ROUNDS):
             waste = cover.overshoot * solved.warm.exposure
             floor, enough = solved.model_cost - waste.sum(), DISC_TOLERANCE * abs(best.cost)
@@ -165,9 +166,7 @@ class AllowancePricing(Pricing):
                 break
             cover = cover.refined(solved.warm.exposure, enough / 2, self._slots)
             try:
-                solved = self._scenarios.solve(
-                    losses, cover.fields, solved.point, solved.warm, deadline
-                )
+                solved = solve(cover.fields, solved.warm, solved.point)
             except NoPointError:
                 break
             best = min(best, solved, key=lambda candidate: candidate.cost)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gmd_gdp.arrays import Array
+from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.model.second_stage import multipliers_of
 from gmd_gdp.recourse.allowance.damage import exact_damage
 from gmd_gdp.recourse.allowance.exact_model import set_scenarios, two_stage_model
 from gmd_gdp.recourse.exact.local_ac import LocalAc
-from gmd_gdp.recourse.exact.losses import Losses
 from gmd_gdp.recourse.exact.sensitivities import PricedPoint, Sensitivities
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.verification import Verifier
@@ -59,7 +59,8 @@ class ScenarioAc:
 
     def solve(
         self,
-        losses: Losses,
+        topology: Topology,
+        amps: Array,
         fields: Array,
         start: OperatingPoint | None,
         warm: WarmStart | None,
@@ -67,22 +68,22 @@ class ScenarioAc:
     ) -> Solved:
         """Raises `NoPointError` if no start leads to a verified point."""
         base_mva = self._problem.grid.base_mva
-        loss_mvar = losses.mvar(fields)
+        loss_mvar = self._problem.network.losses_mvar(fields @ amps.T)
         loss_pu = loss_mvar[:, self._lossy] / base_mva
         loss_pu[loss_pu < _NEGLIGIBLE_LOSS_PU] = 0.0
         by_bus = [dict(zip(self._buses, row, strict=True)) for row in loss_pu.tolist()]
         set_scenarios(self.local.model, self._problem.ambiguity.moments(fields), by_bus)
         iterate = self._carried_over(warm, fields) if warm else None
-        optimum = self.local.solve(losses.topology, start, iterate, deadline)
+        optimum = self.local.solve(topology, start, iterate, deadline)
         iterate, point = optimum.iterate, optimum.point
         prices = np.zeros_like(loss_mvar)
         prices[:, self._lossy] = iterate.multipliers.rows[self._cover[: len(fields)]]
         prices *= point.vm * DOLLARS / base_mva
         exposure = (prices * loss_mvar).sum(axis=1) - self._moment_exposure(iterate, fields)
         problem = self._problem
-        damage = exact_damage(problem, losses.amps, point.vm, point.allowance_mvar)
+        damage = exact_damage(problem, amps, point.vm, point.allowance_mvar)
         worst = problem.ambiguity.worst_case(damage)
-        solution = self.local.solution(losses.topology, optimum, worst.scenarios, worst.expected)
+        solution = self.local.solution(topology, optimum, worst.scenarios, worst.expected)
         return Solved(
             solution,
             worst,

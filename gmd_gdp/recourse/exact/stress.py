@@ -14,7 +14,6 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.polar import Polar
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.recourse.exact.local_ac import LocalAc, NoPointError
-from gmd_gdp.recourse.exact.losses import Losses
 from gmd_gdp.recourse.exact.prefetch import Prefetch
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, OperatingPoint
@@ -43,7 +42,7 @@ class StressSolver:
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
         self._loss_pu = np.zeros(len(grid.live_buses))
         self.prefetch = Prefetch(StressSolver._solved, workers)
-        self.losses = lru_cache(_KEPT_TOPOLOGIES)(lambda topology: Losses(self._stormy, topology))
+        self.amps = lru_cache(_KEPT_TOPOLOGIES)(lambda t: self._stormy.effective_amps(t))
         """A topology's GIC, which serves every field."""
 
     @cached_property
@@ -108,9 +107,9 @@ class StressSolver:
         """Put the losses into the model, and name a transformer that is beyond its limit."""
         loss_pu, overload = np.zeros_like(self._loss_pu), None
         if any(field):
-            losses = self.losses(topology)
-            loss_pu = losses.mvar(np.array([field]))[0] / self._calm.grid.base_mva
-            overload = losses.overload(np.abs(losses.amps @ field))
+            amps = np.abs(self.amps(topology) @ field)
+            loss_pu = self._stormy.network.losses_mvar(amps) / self._calm.grid.base_mva
+            overload = self._stormy.overload(amps)
         changed = np.flatnonzero(loss_pu != self._loss_pu)
         self._loss_pu[changed] = np.nan  # Ctrl-C may leave the model half set
         buses = self._calm.grid.live_buses

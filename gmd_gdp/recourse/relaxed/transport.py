@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from gmd_gdp.grid.equipment import Branch, Bus
+from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.model.equations import demand
+from gmd_gdp.model import bounds
 
 _STEPS = 1e6
 """The maximum flow counts in whole steps of the total demand. The bound is summed exactly."""
@@ -36,7 +36,7 @@ class Transport:
         buses, branches, units = grid.live_buses, grid.live_branches, grid.live_generators
         place = {bus.id: index for index, bus in enumerate(buses)}
         self._source, self._sink = len(buses), len(buses) + 1
-        need = np.array([_least_demand_mw(grid, bus) for bus in buses])
+        need = np.array([bounds.least_demand_mw(grid, bus) for bus in buses])
         for branch in branches:
             need[[place[branch.from_bus], place[branch.to_bus]]] -= _most_gain_mw(grid, branch)
         self._need, most = need, max(np.maximum(need, 0).sum(), 1.0)
@@ -69,12 +69,6 @@ class Transport:
             switch = self._switches[arc]
             supply[switch] = supply.get(switch, 0.0) + float(self._capacity[arc])
         return Shortfall(float(self._need[is_short[: self._source]].sum()), supply)
-
-
-def _least_demand_mw(grid: Grid, bus: Bus) -> float:
-    """At any voltage, or dark."""
-    corners = [(v, w) for v in (bus.v_min_pu, 1.0, bus.v_max_pu) for w in (0.0, bus.v_max_pu**2)]
-    return float(grid.base_mva * min(demand(grid, bus, v, w)[0] for v, w in corners))
 
 
 def _most_gain_mw(grid: Grid, branch: Branch) -> float:
