@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from gmd_gdp.assess.stress import exact_caveats, operating_terms
 from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster
@@ -27,10 +28,9 @@ from gmd_gdp.results.plan import Plan
 from gmd_gdp.solvers.ipopt_builds import ipopt_build
 from gmd_gdp.uncertainty.scenario import Field
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _OUTAGES_IN_A_TASK = 8
+_Both = tuple[Contingencies, Contingencies]
+"""With the plan, and without."""
 
 
 def outages(
@@ -47,7 +47,7 @@ def outages(
     jobs: int | None = None,
     scheduler: Any = None,
     on_progress: Callable[[int, int], None] | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Lose each closed branch and each running generator in turn, and redispatch as `stress` does.
 
     Returns a row for each, the worst first. The switches that are named count as part of the plan.
@@ -64,7 +64,7 @@ def outages(
     if any(field := checked_field(field)):
         require_gic_data(grid)
     is_large = len(grid.live_buses) > LARGE_ABOVE_BUSES
-    job, screens = _Job(grid, options, topology, field), is_large if screen is None else screen
+    screens = is_large if screen is None else screen
     lost = single_contingencies(grid, topology)
     rows, before = {switch: unanswered(switch, "unchecked") for switch in lost}, {}
     done = 0
@@ -82,14 +82,14 @@ def outages(
     with suppress(KeyboardInterrupt):
         report([], _Answer([], {}))
         if scheduler is None and (jobs := jobs or (cores() if is_large else 1)) == 1:
-            both = _compile(job)
+            both = _compile(grid, options, topology, field)
             for switch in lost:
                 report([switch], _answer(both, [switch], screens))
         elif lost:
             size = _OUTAGES_IN_A_TASK
             tasks = [lost[first : first + size] for first in range(0, len(lost), size)]
             with connected(min(jobs or 1, len(tasks)), scheduler) as client:
-                Workers(client, _compile, job).run(
+                Workers(client, _compile, grid, options, topology, field).run(
                     _answer,
                     [(task, screens) for task in tasks],
                     lambda place, outcome: report(tasks[place], outcome),
@@ -100,34 +100,20 @@ def outages(
     return table
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
-    grid: Grid
-    options: Options
-    topology: Topology
-    field: Field
-
-
 class _Answer(NamedTuple):
     rows: list[Outage]
     before: dict[str, float | None]
     """The cost and the shedding with no outage."""
 
 
-def _compile(job: _Job) -> tuple[Contingencies, Contingencies]:
-    """With the plan, and without."""
-    solver = StressSolver(job.grid, job.options)
-    intact = Contingencies(solver, Topology(), job.field)
-    return Contingencies(
-        solver, job.topology, job.field
-    ) if job.topology.actions else intact, intact
+def _compile(grid: Grid, options: Options, topology: Topology, field: Field) -> _Both:
+    solver = StressSolver(grid, options)
+    intact = Contingencies(solver, Topology(), field)
+    return Contingencies(solver, topology, field) if topology.actions else intact, intact
 
 
 def _answer(
-    both: tuple[Contingencies, Contingencies],
-    lost: Sequence[Switch],
-    screen: bool,
-    deadline: float | None = None,
+    both: _Both, lost: Sequence[Switch], screen: bool, deadline: float | None = None
 ) -> _Answer:
     rows = [beside(*both, switch, screen=screen, deadline=deadline) for switch in lost]
     before = {}

@@ -18,17 +18,17 @@ from gmd_gdp.grid.names import branch_ids, branch_names, labelled, labels
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.physics.gic import checked_topology, unit_field_flow
+from gmd_gdp.physics.gic import unit_field_flow
 from gmd_gdp.physics.heat import OIL_C, WORST, Heating, checked_oil, model_name, thermal_models
 from gmd_gdp.records.record import Record, require_record
-from gmd_gdp.results.fit import topology_for
+from gmd_gdp.results.fit import topology_with
 from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.point import AcSolution
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from gmd_gdp.physics.line_voltage import Coupling
-    from gmd_gdp.results.point import AcSolution
 
 log = logging.getLogger(__name__)
 
@@ -86,11 +86,11 @@ class Replay:
         units, amps = self._amps(ids, intact)
         return self._over_time(units, np.max([heat(amps) for heat in self._heatings], axis=0))
 
-    def stress(self, *, nlp: str | None = None) -> "AcSolution":
+    def stress(self, *, nlp: str | None = None) -> AcSolution:
         """The AC optimal power flow at `worst_time`, as from `stress`."""
         from gmd_gdp.assess.stress import stress
 
-        def stressed(grid: Grid, field: Sequence[float]) -> "AcSolution":
+        def stressed(grid: Grid, field: Sequence[float]) -> AcSolution:
             opened, blocked = self.topology.open_branches, self.topology.blocked_substations
             return stress(
                 grid, field, self.plan, open_branches=opened, blocked_substations=blocked, nlp=nlp
@@ -169,9 +169,7 @@ def replay(
     require_record(record)
     models, oil = thermal_models(thermal_model), checked_oil(oil)
     heatings = tuple(Heating(model, record.seconds, oil) for model in models)
-    topology = checked_topology(grid, open_branches, blocked_substations)
-    if plan is not None:
-        topology = Topology(topology.actions | topology_for(grid, plan).actions)
+    topology = topology_with(grid, plan, open_branches, blocked_substations)
     network = dc_network(grid)
     flow = unit_field_flow(grid, network, Topology())
     coupling, notes = _coupled(grid, network, record)

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Sequence
 from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.caveats import caveats
-from gmd_gdp.physics.gic import checked_field, checked_topology
+from gmd_gdp.physics.gic import checked_field
 from gmd_gdp.recourse.exact.stress import StressSolver
-from gmd_gdp.results.fit import topology_for
+from gmd_gdp.results.fit import topology_with
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.plan import EDITS_DROPPED, Plan
 from gmd_gdp.results.point import AcSolution
 from gmd_gdp.solvers.ipopt_builds import ipopt_build
+
+_FROM_THE_PLAN = "shed_cost", "action_cost", "blocker_cost", "free_shunts", "max_gic"
 
 
 def stress(
@@ -50,24 +52,11 @@ def operating_terms(
 ) -> tuple[Topology, Options]:
     """The switches, prices and limits of the plan, with those that the user gives besides."""
     require_grid(grid)
-    topology, options = Topology(), Options()
-    if plan is not None:
-        topology = topology_for(grid, plan)
-        options = Options(
-            shed_cost=plan.options.shed_cost,
-            action_cost=plan.options.action_cost,
-            blocker_cost=plan.options.blocker_cost,
-            free_shunts=plan.options.free_shunts,
-            max_gic=plan.options.max_gic,
-        )
-    if shed_cost is not None:
-        options = dataclasses.replace(options, shed_cost=shed_cost)
-    if free_shunts is not None:
-        options = dataclasses.replace(options, free_shunts=free_shunts)
-    named = checked_topology(grid, open_branches, blocked_substations)
-    return Topology(topology.actions | named.actions), dataclasses.replace(
-        options, nlp=nlp_for(plan, nlp)
-    )
+    topology = topology_with(grid, plan, open_branches, blocked_substations)
+    terms = {} if plan is None else {name: getattr(plan.options, name) for name in _FROM_THE_PLAN}
+    given = {"shed_cost": shed_cost, "free_shunts": free_shunts, "nlp": nlp_for(plan, nlp)}
+    terms |= {name: value for name, value in given.items() if value is not None}
+    return topology, Options(**terms)
 
 
 def nlp_for(plan: Plan | None, nlp: str | None) -> str:

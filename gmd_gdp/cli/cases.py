@@ -27,7 +27,6 @@ def check(
     """
     from gmd_gdp.report.case import case_report
 
-    voice.begin()
     if case is None:
         if any(reading) or plot is not None:
             raise InputError("These options belong to a case. Name it, as in `check grid.raw`.")
@@ -75,7 +74,6 @@ def convert(
     from gmd_gdp.report.case import assumptions, size_text, switched
     from gmd_gdp.results.case_file import PATCHED, write_case
 
-    voice.begin()
     if not file.lower().endswith((".toml", *PATCHED)):
         raise InputError(f"{file}: this names no kind of case. End it in .toml, .raw or .m.")
     require_free([file], [*reading.files(case), plan])

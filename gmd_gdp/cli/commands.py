@@ -46,6 +46,7 @@ class Command(click.Command):
         for name, declared in inspect.signature(self._function).parameters.items():
             if _is_group(group := declared.annotation):
                 values[name] = group(**{f: values.pop(f) for f in group._fields if f in values})
+        values["voice"].begin()  # every command has one
         return self._function(**values)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -1,26 +1,28 @@
-"""The commands that take a topology as given: gic, stress and screen."""
+"""The commands that take a topology as given: gic, stress, outages and screen."""
 
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gmd_gdp
 from gmd_gdp.cli.commands import About
-from gmd_gdp.cli.options import Case, FreeShunts, Nlp, Reading, ShedCost, branches, ids
+from gmd_gdp.cli.options import Case, FreeShunts, Nlp, Reading, Scheduler, ShedCost, branches, ids
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
+from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.results.options import Options
+from gmd_gdp.solvers.interrupt import deferred_interrupt
 
 if TYPE_CHECKING:
     from gmd_gdp.grid.grid import Grid
+    from gmd_gdp.results.plan import Plan
 
 Field = Annotated[tuple[float, float], About("Field", "E N", "East and north, in V/km.")]
-PlanFile = Annotated[
-    str | None, About("Switching", "FILE.json", "Switch first as this saved plan does.")
-]
 
 
 class Switching(NamedTuple):
-    plan: PlanFile = None
+    plan: Annotated[
+        str | None, About("Switching", "FILE.json", "Switch first as this saved plan does.")
+    ] = None
     open: Annotated[
         list[str] | None,
         About("Switching", "IDS", "Open these branches, as 1,4-7,FROM-TO:CIRCUIT."),
@@ -29,16 +31,33 @@ class Switching(NamedTuple):
         list[str] | None, About("Switching", "IDS", "Block these substations' neutrals.")
     ] = None
 
-    def topology(self, grid: "Grid") -> Topology:
-        from gmd_gdp.physics.gic import checked_topology
-        from gmd_gdp.results.fit import topology_for
+    def read(self, grid: "Grid") -> tuple["Plan | None", Topology]:
+        """The plan, and its switches together with those that are named."""
+        from gmd_gdp.results.fit import topology_with
 
-        planned = Topology()
-        if self.plan is not None:
-            planned = topology_for(grid, gmd_gdp.load_plan(self.plan))
+        plan = None if self.plan is None else gmd_gdp.load_plan(self.plan)
         opened = [id_ for text in self.open or () for id_ in branches("--open", text)]
         blocked = [id_ for text in self.block or () for id_ in ids("--block", text)]
-        return Topology(planned.actions | checked_topology(grid, opened, blocked).actions)
+        return plan, topology_with(grid, plan, opened, blocked)
+
+
+def as_keywords(topology: Topology) -> dict[str, Any]:
+    """The switches, as the library's functions take them."""
+    return {name: getattr(topology, name) for name in ("open_branches", "blocked_substations")}
+
+
+class Operating(NamedTuple):
+    """The terms of an optimal power flow."""
+
+    shed_cost: Annotated[float | None, ShedCost] = None
+    free_shunts: FreeShunts = False
+    nlp: Annotated[str | None, Nlp] = None
+
+    def options(self, plan: "Plan | None") -> dict[str, Any]:
+        """Those that the result's file records. What is not given is the plan's."""
+        usual = plan.options if plan else Options()
+        price = usual.shed_cost if self.shed_cost is None else self.shed_cost
+        return {"shed_cost": price, "free_shunts": self.free_shunts or usual.free_shunts}
 
 
 def gic(
@@ -60,19 +79,20 @@ def gic(
       gmd-gdp gic grid.raw --gic grid.gic --field 1 0 --csv currents.csv
     """
     from gmd_gdp.report.currents import gic_report
-    from gmd_gdp.results.writing import gic_to_dict
+    from gmd_gdp.results.document import document
 
-    voice.begin()
     tables = "transformers", "lines", "substations", "buses"
     outputs = files.checked(tables, [*reading.files(case), switching.plan], plot)
     grid = reading.load(case)
-    topology = switching.topology(grid)
-    flows = gmd_gdp.gic(grid, field, topology.open_branches, topology.blocked_substations)
-    written = outputs.write(
-        lambda: gic_to_dict(grid, flows), lambda: {n: getattr(flows, n) for n in tables}, flows
+    _, topology = switching.read(grid)
+    flows = gmd_gdp.gic(grid, field, **as_keywords(topology))
+    outputs.deliver(
+        voice,
+        gic_report(grid, flows),
+        lambda: document("gic", flows.to_dict(), grid, {"field": flows.field}, {}),
+        lambda: {name: getattr(flows, name) for name in tables},
+        flows,
     )
-    voice.show(gic_report(grid, flows))
-    voice.saved(written)
 
 
 def stress(
@@ -81,9 +101,7 @@ def stress(
     reading: Reading,
     field: Field,
     switching: Switching,
-    shed_cost: Annotated[float | None, ShedCost] = None,
-    free_shunts: FreeShunts = False,
-    nlp: Annotated[str | None, Nlp] = None,
+    operating: Operating,
     files: Files,
     voice: Voice,
 ) -> int:
@@ -99,38 +117,97 @@ def stress(
       gmd-gdp stress epri21 --field 5 4 --open 4-5:2
     """
     from gmd_gdp.report.operation import stress_report
-    from gmd_gdp.results.writing import stress_to_dict
+    from gmd_gdp.results.writing import ac_to_dict, switched_to_dict
 
-    voice.begin()
     tables = "buses", "generators", "branches"
     outputs = files.checked(tables, [*reading.files(case), switching.plan])
     with shown_status(voice) as status:
         grid = reading.load(case)
-        saved = None if switching.plan is None else gmd_gdp.load_plan(switching.plan)
-        topology = switching.topology(grid)
-        free_shunts |= saved is not None and saved.options.free_shunts
+        plan, topology = switching.read(grid)
+        options = operating.options(plan)
         status.text = "solving"
         ac = gmd_gdp.stress(
-            grid,
-            field,
-            saved,
-            shed_cost=shed_cost,
-            free_shunts=free_shunts,
-            nlp=nlp,
-            open_branches=topology.open_branches,
-            blocked_substations=topology.blocked_substations,
+            grid, field, plan, nlp=operating.nlp, **options, **as_keywords(topology)
         )
-    price = shed_cost or (saved.options if saved else Options).shed_cost
-    options = {"shed_cost": price, "free_shunts": free_shunts}
-    if ac.point is None:
-        outputs = outputs.after_failure()
-    written = outputs.write(
-        lambda: stress_to_dict(grid, field, topology, options, ac),
+    outputs.for_run(ac.point is not None).deliver(
+        voice,
+        stress_report(grid, field, topology, ac, options["free_shunts"]),
+        lambda: switched_to_dict(
+            "stress", grid, topology, {"ac": ac_to_dict(ac)}, options, field=field
+        ),
         lambda: {name: getattr(ac, name) for name in tables},
     )
-    voice.show(stress_report(grid, field, topology, ac, free_shunts))
-    voice.saved(written)
     return int(ac.point is None)
+
+
+def outages(
+    *,
+    case: Case,
+    reading: Reading,
+    field: Annotated[
+        tuple[float, float] | None,
+        About("Field", "E N", "East and north, in V/km. By default, calm."),
+    ] = None,
+    switching: Switching,
+    operating: Operating,
+    screen: Annotated[
+        bool, About("Method", None, "Solve only what a power flow cannot clear, as on large grids.")
+    ] = False,
+    no_screen: Annotated[bool, About("Method", None, "Solve every outage in full.")] = False,
+    jobs: Annotated[
+        int | None, About("Cluster", "N", "Local processes. On large grids, one for each core.")
+    ] = None,
+    scheduler: Scheduler = None,
+    files: Files,
+    voice: Voice,
+) -> int:
+    """Lose each branch and generator in turn, with a plan and without.
+
+    The GIC is solved again for each, and the generators are dispatched anew.
+
+    \b
+    Examples:
+      gmd-gdp outages epri21
+      gmd-gdp outages epri21 --open 8,28,29 --field 5 4 --csv outages.csv
+      gmd-gdp outages grid.raw --gic grid.gic --plan plan.json --jobs 8
+    """
+    from gmd_gdp.report.outages import outages_report
+    from gmd_gdp.results.writing import rows_of, switched_to_dict
+
+    if screen and no_screen:
+        raise InputError("Give --screen or --no-screen, not both.")
+    field = field or (0.0, 0.0)
+    outputs = files.checked(["outages"], [*reading.files(case), switching.plan])
+
+    def on_progress(done: int, total: int) -> None:
+        status.share, status.text = done / max(total, 1), f"{done:,} of {total:,} outages"
+
+    with shown_status(voice) as status:
+        grid = reading.load(case)
+        plan, topology = switching.read(grid)
+        options = operating.options(plan)
+        table = gmd_gdp.outages(
+            grid,
+            plan,
+            field,
+            **options,
+            **as_keywords(topology),
+            nlp=operating.nlp,
+            screen=screen if screen or no_screen else None,
+            jobs=jobs,
+            scheduler=scheduler,
+            on_progress=on_progress,
+        )
+    found = table.empty or bool(table["shed_mw"].notna().any())
+    answer = {"before": table.attrs["before"], "outages": rows_of(table)}
+    with deferred_interrupt():
+        outputs.for_run(found).deliver(
+            voice,
+            outages_report(grid, field, topology, table),
+            lambda: switched_to_dict("outages", grid, topology, answer, options, field=field),
+            lambda: {"outages": table},
+        )
+    return int(not found)
 
 
 class Scaling(NamedTuple):
@@ -169,18 +246,14 @@ def screen(
     from gmd_gdp.report.currents import screen_report
     from gmd_gdp.results.writing import table_to_dict
 
-    voice.begin()
     outputs = files.checked(["transformers"], [*reading.files(case), switching.plan])
     grid = reading.load(case)
-    topology = switching.topology(grid)
-    options: dict[str, Any] = scaling._asdict() | {
-        "beta": scaling.beta or None,
-        "open_branches": topology.open_branches,
-        "blocked_substations": topology.blocked_substations,
-    }
+    _, topology = switching.read(grid)
+    options = scaling._replace(beta=scaling.beta or None)._asdict() | as_keywords(topology)
     table = gmd_gdp.screen(grid, **options)
-    written = outputs.write(
-        lambda: table_to_dict("screen", table, grid, None, options), lambda: {"transformers": table}
+    outputs.deliver(
+        voice,
+        screen_report(grid, topology, table),
+        lambda: table_to_dict("screen", table, grid, None, options),
+        lambda: {"transformers": table},
     )
-    voice.show(screen_report(grid, topology, table))
-    voice.saved(written)

@@ -127,31 +127,36 @@ class Outputs(NamedTuple):
     plot: str | None
     html: str | None = None
 
-    def after_failure(self) -> "Outputs":
-        """A run with no result may say so in a new file, but replaces none."""
+    def for_run(self, found: bool) -> "Outputs":
+        """A run that found no result may say so in a new file, but replaces none."""
         is_new = self.out is not None and not Path(self.out).exists()
-        return Outputs(self.out if is_new else None, {}, None)
+        return self if found else Outputs(self.out if is_new else None, {}, None)
 
-    def write(
+    def deliver(
         self,
+        voice: Voice,
+        report: Report,
         document: Callable[[], dict[str, Any]],
         frames: Callable[[], Mapping[str, "pd.DataFrame"]],
         drawn: Any = None,
-    ) -> list[str | None]:
-        """Only what was asked for is made. Returns the paths."""
-        if self.out is not None:
-            from gmd_gdp.results.document import write_document
+    ) -> None:
+        """Write the files and show the report. Only what was asked for is made."""
+        try:
+            if self.out is not None:
+                from gmd_gdp.results.document import write_document
 
-            write_document(document(), self.out)
-        made = frames() if self.tables else {}
-        for name, path in self.tables.items():
-            write_csv(made[name], path)
-        draw(drawn, self.plot)
-        if self.html is not None:
-            from gmd_gdp.report.page import save_page
+                write_document(document(), self.out)
+            made = frames() if self.tables else {}
+            for name, path in self.tables.items():
+                write_csv(made[name], path)
+            draw(drawn, self.plot)
+            if self.html is not None:
+                from gmd_gdp.report.page import save_page
 
-            save_page(drawn, self.html)
-        return [self.out, *self.tables.values(), self.plot, self.html]
+                save_page(drawn, self.html)
+        finally:  # a file that fails must not cost the user the answer
+            voice.show(report)
+        voice.saved([self.out, *self.tables.values(), self.plot, self.html])
 
 
 def require_free(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:

@@ -1,21 +1,30 @@
-"""The commands about plans: solve, mitigate and show."""
+"""The commands about plans and their model: solve, mitigate, show and export."""
 
 import os
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import gmd_gdp
-from gmd_gdp.cli.commands import ARGUMENTS, About
+from gmd_gdp.cli.commands import ARGUMENTS, About, without
 from gmd_gdp.cli.keeper import Keeper
-from gmd_gdp.cli.options import Case, Method, Reading, Scheduler, StormOptions, Terms, one_of
-from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, tell
+from gmd_gdp.cli.options import (
+    Case,
+    DcVoltageLimit,
+    Method,
+    Reading,
+    Scheduler,
+    StormOptions,
+    Terms,
+    one_of,
+)
+from gmd_gdp.cli.output import Files, Html, Outputs, Plot, Voice, require_free, tell
 from gmd_gdp.cli.process import is_interrupt
 from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.cli.records import RECORD, Recording, Thermal
 from gmd_gdp.errors import InputError
-from gmd_gdp.results.options import Options
+from gmd_gdp.report.blocks import Report
+from gmd_gdp.results.options import ModelArguments, Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 
 if TYPE_CHECKING:
@@ -24,6 +33,7 @@ if TYPE_CHECKING:
 Formulation = Annotated[
     str, About("Method", "NAME", "hull, bigm, hybrid, another installed one, or gdp.NAME.")
 ]
+Relaxation = Annotated[str, About("Method", "NAME", f"{one_of('relaxation')}.")]
 Start = Annotated[str | None, About("Effort", "FILE.json", "Continue from a saved plan.")]
 
 _TABLES = ("actions", "islands", "buses", "generators", "worst_case")
@@ -45,9 +55,7 @@ def solve(
     start: Start = None,
     formulation: Formulation = Options.formulation,
     driver: Annotated[str, About("Method", "NAME", f"{one_of('driver')}.")] = Options.driver,
-    relaxation: Annotated[
-        str, About("Method", "NAME", f"{one_of('relaxation')}.")
-    ] = Options.relaxation,
+    relaxation: Relaxation = Options.relaxation,
     method: Method,
     no_recover: Annotated[
         bool, About("Method", None, "Skip the check under exact AC physics.")
@@ -69,8 +77,8 @@ def solve(
     """
     options = terms.arguments() | method.arguments()
     options |= {"formulation": formulation, "driver": driver, "relaxation": relaxation}
-    job = _Job("solve", case, reading, start, voice)
-    return job.run(storm, options, files, plot, html, recover=not no_recover)
+    job = _Job("solve", case, reading, storm, start, voice)
+    return job.run(options, files, plot, html, recover=not no_recover)
 
 
 def mitigate(
@@ -122,10 +130,10 @@ def mitigate(
         recording != Recording() or thermal != Thermal() or max_hot_spot is not None
     ):
         raise InputError("The options under Record and Heat need a record. Give --record FILE.")
-    job = _Job("mitigate", case, reading, start, voice, record or (), recording)
+    job = _Job("mitigate", case, reading, storm, start, voice, record, recording)
     keywords = thermal._asdict() | {"max_hot_spot": max_hot_spot, "secure_mw": secure}
     keywords |= {"jobs": jobs, "scheduler": scheduler}
-    return job.run(storm, options, files, plot, html, order=order or html is not None, **keywords)
+    return job.run(options, files, plot, html, order=order or html is not None, **keywords)
 
 
 def show(
@@ -144,11 +152,41 @@ def show(
       gmd-gdp show plan.json --html plan.html
       gmd-gdp show plan.json --plot plan.png --csv plan.csv
     """
-    voice.begin()
     saved = gmd_gdp.load_plan(plan)
     outputs = files.checked(_tables(saved.command, bool(saved.fields)), [plan], plot, html)
-    _hand_over(saved, outputs.after_failure() if saved.objective is None else outputs, voice)
+    _hand_over(saved, outputs.for_run(saved.objective is not None), voice)
     return int(saved.objective is None)
+
+
+@without("gap", "time_limit", "threads", "seed", "nlp")
+def export(
+    *,
+    case: Case,
+    file: Annotated[str, About(ARGUMENTS, "FILE", "The .mps, .lp or .nl file to write.")],
+    reading: Reading,
+    storm: StormOptions,
+    terms: Terms,
+    formulation: Formulation = Options.formulation,
+    relaxation: Relaxation = Options.relaxation,
+    dc_voltage_limit: DcVoltageLimit = Options.dc_voltage_limit,
+    voice: Voice,
+) -> None:
+    """Write the transformed model, in $/h, for any solver.
+
+    \b
+    Examples:
+      gmd-gdp export epri21 model.mps --radius 15 --mean 3 6 --support inner:3
+      gmd-gdp export b4gic model.lp --radius 10 --support outer:6 --formulation bigm
+    """
+    require_free([file], reading.files(case))
+    asked = terms.arguments()
+    asked |= {"relaxation": relaxation, "dc_voltage_limit": dc_voltage_limit}
+    asked = {name: asked[name] for name in asked.keys() & ModelArguments.__annotations__}
+    written = gmd_gdp.export(
+        reading.load(case), storm.storm(), file, formulation=formulation, **asked
+    )
+    summary = f"Wrote {', '.join(map(str, written))}"
+    voice.show(Report(summary, [summary]))
 
 
 def _hand_over(plan: "Plan", outputs: Outputs, voice: Voice) -> None:
@@ -156,53 +194,40 @@ def _hand_over(plan: "Plan", outputs: Outputs, voice: Voice) -> None:
     from gmd_gdp.report.plan import plan_report
     from gmd_gdp.results.plan import plan_to_dict
 
-    try:
-        written = outputs.write(lambda: plan_to_dict(plan), lambda: plan_frames(plan), plan)
-    finally:  # a file that fails must not cost the user the answer
-        voice.show(plan_report(plan))
-    voice.saved(written)
+    report = plan_report(plan)
+    outputs.deliver(voice, report, lambda: plan_to_dict(plan), lambda: plan_frames(plan), plan)
 
 
+@dataclass(frozen=True)
 class _Job:
-    def __init__(
-        self,
-        command: str,
-        case: str,
-        reading: Reading,
-        start: str | None,
-        voice: Voice,
-        record: Sequence[str] = (),
-        recording: Recording = Recording(),  # noqa: B008
-    ) -> None:
-        self._record, self._recording = list(record), recording
-        self._command, self._case, self._reading = command, case, reading
-        self._start, self._voice = start, voice
-        self._began = time.monotonic()
+    """A run of solve or mitigate, from its files to its result."""
+
+    command: str
+    case: str
+    reading: Reading
+    storm: StormOptions
+    start: str | None
+    voice: Voice
+    record: list[str] | None = None
+    recording: Recording = field(default_factory=Recording)
+    began: float = field(default_factory=time.monotonic)
 
     def run(
-        self,
-        storm: StormOptions,
-        options: dict[str, Any],
-        files: Files,
-        plot: str | None,
-        html: str | None,
-        **keywords: Any,
+        self, options: dict[str, Any], files: Files, plot: str | None, html: str | None, **more: Any
     ) -> int:
-        self._voice.begin()
-        recourse = Options.of(
-            options
-        ).recourse  # refuses a bad value before anything slow is loaded
+        # This refuses a bad value before anything slow is loaded.
+        recourse = Options.of(options).recourse
 
         from gmd_gdp.recourse.choice import RECOURSES
 
-        tables = _tables(self._command, RECOURSES[recourse].has_field_costs)
-        inputs = self._reading.files(self._case)
-        inputs += self._recording.files(self._record) if self._record else []
+        tables = _tables(self.command, RECOURSES[recourse].has_field_costs)
+        inputs = self.reading.files(self.case)
+        inputs += self.recording.files(self.record) if self.record else []
         outputs = files.checked(tables, inputs, plot, html)
-        start = None if self._start is None else gmd_gdp.load_plan(self._start)
-        keeper = Keeper(outputs.out, start if _same_file(self._start, outputs.out) else None)
+        start = None if self.start is None else gmd_gdp.load_plan(self.start)
+        keeper = Keeper(outputs.out, start if _same_file(self.start, outputs.out) else None)
         try:
-            plan = self._search(storm, keeper, start=start, **options, **keywords)
+            plan = self._search(keeper, start=start, **options, **more)
         except (KeyboardInterrupt, Exception) as error:
             if not is_interrupt(error) or (best := keeper.interrupted()) is None:
                 keeper.restore()
@@ -212,19 +237,19 @@ class _Job:
             self._deliver(plan, outputs, keeper)
         return int(plan.objective is None)
 
-    def _search(self, asked: StormOptions, keeper: Keeper, **arguments: Any) -> "Plan":
+    def _search(self, keeper: Keeper, **arguments: Any) -> "Plan":
         limit = arguments.pop("time_limit")
 
         def as_asked(plan: "Plan") -> "Plan":
             return replace(plan, options=replace(plan.options, time_limit=limit))
 
-        with shown_status(self._voice) as status:
-            storm = None if self._record and asked == StormOptions() else asked.storm()
-            grid = self._reading.load(self._case)
-            if self._record:
-                arguments["record"] = self._recording.load(self._record)
+        with shown_status(self.voice) as status:
+            storm = None if self.record and self.storm == StormOptions() else self.storm.storm()
+            grid = self.reading.load(self.case)
+            if self.record:
+                arguments["record"] = self.recording.load(self.record)
             status.text = "loading the solvers"
-            plan = getattr(gmd_gdp, self._command)(
+            plan = getattr(gmd_gdp, self.command)(
                 grid,
                 storm,
                 time_limit=self._left_of(limit),
@@ -236,7 +261,7 @@ class _Job:
 
     def _left_of(self, limit: float | None) -> float | None:
         """The time limit is for the whole command, so slow reading comes out of it."""
-        overdue = max(time.monotonic() - self._began - _FREE_SECONDS, 0.0)
+        overdue = max(time.monotonic() - self.began - _FREE_SECONDS, 0.0)
         return limit and max(limit - overdue, min(limit, _FREE_SECONDS))
 
     def _deliver(self, plan: "Plan", outputs: Outputs, keeper: Keeper) -> None:
@@ -246,7 +271,7 @@ class _Job:
         if outputs.out is not None and not keeper.may_write(plan):
             tell(f"{outputs.out} is left as it was: this run found nothing better to put there.")
             outputs = outputs._replace(out=None)
-        _hand_over(plan, outputs, self._voice)
+        _hand_over(plan, outputs, self.voice)
 
 
 def _tables(command: str, by_field: bool) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import gmd_gdp
 from gmd_gdp.cli.commands import ARGUMENTS, About
-from gmd_gdp.cli.fields import Switching
+from gmd_gdp.cli.fields import Switching, as_keywords
 from gmd_gdp.cli.options import Case, Nlp, Reading
 from gmd_gdp.cli.output import Files, Plot, Voice
 from gmd_gdp.cli.progress import shown_status
@@ -67,16 +67,17 @@ def field(
     from gmd_gdp.report.record import field_report
     from gmd_gdp.results.writing import field_to_dict
 
-    voice.begin()
     outputs = files.checked(["field"], recording.files(paths), plot)
     with shown_status(voice):
         record = recording.load(paths)
         storm = gmd_gdp.Storm.from_record(record) if record.points is None else None
-    written = outputs.write(
-        lambda: field_to_dict(record, storm), lambda: {"field": record.table}, record
+    outputs.deliver(
+        voice,
+        field_report(record, storm),
+        lambda: field_to_dict(record, storm),
+        lambda: {"field": record.table},
+        record,
     )
-    voice.show(field_report(record, storm))
-    voice.saved(written)
 
 
 def replay(
@@ -104,30 +105,22 @@ def replay(
       gmd-gdp replay grid.raw --gic grid.gic --record storm.b3d --thermal-model B --ac
     """
     from gmd_gdp.report.record import replay_frames, replay_report
-    from gmd_gdp.results.writing import replay_to_dict
+    from gmd_gdp.results.writing import ac_to_dict, switched_to_dict
 
-    voice.begin()
     inputs = [*reading.files(case), *recording.files(record), switching.plan]
     outputs = files.checked(("transformers", "history"), inputs, plot)
     with shown_status(voice) as status:
         grid, storm = reading.load(case), recording.load(record)
-        plan = None if switching.plan is None else gmd_gdp.load_plan(switching.plan)
-        named = switching._replace(plan=None).topology(grid)
+        plan, topology = switching.read(grid)
         status.text = "replaying"
-        heat = gmd_gdp.replay(
-            grid,
-            storm,
-            plan,
-            **thermal._asdict(),
-            open_branches=named.open_branches,
-            blocked_substations=named.blocked_substations,
-        )
+        heat = gmd_gdp.replay(grid, storm, plan, **thermal._asdict(), **as_keywords(topology))
         status.text = "solving"
         worst = heat.stress(nlp=nlp) if ac else None
-    written = outputs.write(
-        lambda: replay_to_dict(grid, heat.to_dict(), heat.topology, thermal._asdict(), worst),
+    answer = heat.to_dict() | {"ac": worst and ac_to_dict(worst)}
+    outputs.deliver(
+        voice,
+        replay_report(heat, worst),
+        lambda: switched_to_dict("replay", grid, topology, answer, thermal._asdict()),
         lambda: replay_frames(heat),
         heat,
     )
-    voice.show(replay_report(heat, worst))
-    voice.saved(written)

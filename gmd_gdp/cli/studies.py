@@ -52,7 +52,6 @@ def compare(
     from gmd_gdp.report.studies import compare_report
     from gmd_gdp.results.writing import table_to_dict
 
-    voice.begin()
     options = terms.arguments() | method.arguments()
     Options.of(options)  # refuses a bad value before anything slow is loaded
     options |= {"formulations": formulation or None, "drivers": driver or None}
@@ -71,17 +70,15 @@ def compare(
             options["switchable_branches"] = branch_ids(grid, named)
         status.text = "the first run"
         table = gmd_gdp.compare(grid, asked, on_row=on_row, **options)
-    found = table["objective"].notna().any()
+    found = bool(table["objective"].notna().any())
     with deferred_interrupt():
-        try:
-            written = (outputs if found else outputs.after_failure()).write(
-                lambda: table_to_dict("compare", table, grid, asked, options),
-                lambda: {"runs": table},
-                table,
-            )
-        finally:
-            voice.show(compare_report(grid, asked, table))
-        voice.saved(written)
+        outputs.for_run(found).deliver(
+            voice,
+            compare_report(grid, asked, table),
+            lambda: table_to_dict("compare", table, grid, asked, options),
+            lambda: {"runs": table},
+            table,
+        )
     return int(not found)
 
 
@@ -114,7 +111,6 @@ def sweep(
     """
     from gmd_gdp.report.studies import sweep_report
 
-    voice.begin()
     _require_places(out, study, [plot, profile], latex)
     stored: list[int] = []
 
@@ -122,9 +118,8 @@ def sweep(
         if not stored:
             stored.append(done)
         status.share = done / max(total, 1)
-        status.text = f"{done:,} of {counted(total, 'instance')}" + f", {failed} failed" * bool(
-            failed
-        )
+        failures = f", {failed} failed" if failed else ""
+        status.text = f"{done:,} of {counted(total, 'instance')}{failures}"
 
     with shown_status(voice) as status:
         table = gmd_gdp.sweep(study, out, jobs=jobs, scheduler=scheduler, on_progress=on_progress)

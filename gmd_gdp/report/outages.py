@@ -22,8 +22,9 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import switched
 from gmd_gdp.results.alerts import VISIBLE_MVA
-from gmd_gdp.results.outages import Outage, Status, outages_of, worst_first
+from gmd_gdp.results.outages import Outage, Status, worst_first
 from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.writing import rows_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +40,8 @@ _STATUS: dict[Status, str] = {
 def outages_report(
     grid: Grid, field: Sequence[float], topology: Topology, table: "pd.DataFrame"
 ) -> Report:
-    rows, before, has_plan = outages_of(table), table.attrs["before"], bool(topology.actions)
+    rows = [Outage(**row) for row in rows_of(table[list(Outage._fields)])]
+    before, has_plan = table.attrs["before"], bool(topology.actions)
     counts = Counter(row.status for row in rows)
     tally = ", ".join(f"{counts[key]:,} {word}" for key, word in _STATUS.items() if counts[key])
     answered = [row for row in rows if row.shed_mw is not None]

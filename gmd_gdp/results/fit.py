@@ -1,5 +1,6 @@
 """A plan's switches on a grid that need not be the one it was made for."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from gmd_gdp.errors import InputError
@@ -7,9 +8,18 @@ from gmd_gdp.grid.differences import described
 from gmd_gdp.grid.faults import fault_list
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
+from gmd_gdp.physics.gic import checked_topology
 from gmd_gdp.results.plan import Plan
 
 _NOUNS = {"branch": "branch", "generator": "generator", "blocker": "substation"}
+
+
+def topology_with(
+    grid: Grid, plan: Plan | None, branches: Iterable[int | str], sites: Iterable[int]
+) -> Topology:
+    """The switches of any plan, and those that the user opens or blocks besides."""
+    planned = Topology() if plan is None else topology_for(grid, plan)
+    return Topology(planned.actions | checked_topology(grid, branches, sites).actions)
 
 
 def topology_for(grid: Grid, plan: Plan) -> Topology:

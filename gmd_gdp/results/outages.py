@@ -65,8 +65,3 @@ def outage_frame(grid: Grid, outages: Sequence[Outage]) -> "pd.DataFrame":
     frame = frame.astype({**dict.fromkeys(figures, float), "dark_buses": "Int64"})
     frame.insert(6, "added_mw", frame["shed_mw"] - frame["intact_shed_mw"])
     return switches_labelled(frame, grid, frame["kind"])
-
-
-def outages_of(frame: "pd.DataFrame") -> list[Outage]:
-    own = frame[list(Outage._fields)]
-    return [Outage(*row) for row in own.astype(object).where(own.notna(), None).to_numpy()]

@@ -1,12 +1,11 @@
 """The parts of result files, as plain data."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.physics.gic import GicFlows
 from gmd_gdp.results.document import Document, document
 from gmd_gdp.results.point import AcSolution, PointTables
 from gmd_gdp.uncertainty.storm import Storm
@@ -17,33 +16,20 @@ if TYPE_CHECKING:
     from gmd_gdp.records.record import Record
 
 
-def gic_to_dict(grid: Grid, flows: GicFlows) -> Document:
-    return document("gic", flows.to_dict(), grid, {"field": flows.field}, {})
-
-
-def stress_to_dict(
+def switched_to_dict(
+    command: str,
     grid: Grid,
-    field: Sequence[float],
     topology: Topology,
+    answer: Document,
     options: Mapping[str, Any],
-    ac: AcSolution,
+    **inputs: Any,
 ) -> Document:
-    answer = {**actions_to_dict(topology), "ac": ac_to_dict(ac)}
-    return document("stress", answer, grid, {"field": field}, options)
+    """The file of `stress`, `outages` or `replay`: the switches, then what follows from them."""
+    return document(command, actions_to_dict(topology) | answer, grid, inputs, options)
 
 
-def outages_to_dict(
-    grid: Grid,
-    field: Sequence[float],
-    topology: Topology,
-    options: Mapping[str, Any],
-    table: "pd.DataFrame",
-) -> Document:
-    answer = {**actions_to_dict(topology), "before": table.attrs["before"], "outages": _rows(table)}
-    return document("outages", answer, grid, {"field": field}, options)
-
-
-def _rows(table: "pd.DataFrame") -> list[Any]:
+def rows_of(table: "pd.DataFrame") -> list[Any]:
+    """As dicts, with None where a figure is missing."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
@@ -56,22 +42,11 @@ def field_to_dict(record: "Record", storm: Storm | None) -> Document:
     return document("field", answer, None, {}, {})
 
 
-def replay_to_dict(
-    grid: Grid,
-    found: Document,
-    topology: Topology,
-    options: Mapping[str, Any],
-    ac: AcSolution | None,
-) -> Document:
-    answer = {**actions_to_dict(topology), **found, "ac": ac and ac_to_dict(ac)}
-    return document("replay", answer, grid, {}, options)
-
-
 def table_to_dict(
     command: str, table: "pd.DataFrame", grid: Grid, storm: Storm | None, options: Mapping[str, Any]
 ) -> Document:
     """The file of `compare` or `screen`: the table's rows, after its `attrs`."""
-    answer = {str(name): value for name, value in table.attrs.items()} | {"rows": _rows(table)}
+    answer = {str(name): value for name, value in table.attrs.items()} | {"rows": rows_of(table)}
     return document(command, answer, grid, storm_to_dict(storm) if storm else {}, options)
 
 
