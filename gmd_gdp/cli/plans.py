@@ -217,8 +217,9 @@ class _Job:
     ) -> int:
         # This refuses a bad value before anything slow is loaded.
         recourse = Options.of(options).recourse
-
-        from gmd_gdp.recourse.choice import RECOURSES
+        with shown_status(self.voice) as status:
+            status.text = "loading the solvers"
+            from gmd_gdp.recourse.choice import RECOURSES
 
         tables = _tables(self.command, RECOURSES[recourse].has_field_costs)
         inputs = self.reading.files(self.case)
