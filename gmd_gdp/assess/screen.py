@@ -4,7 +4,9 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
+
+import pandas as pd
 
 from gmd_gdp.assess import tpl007
 from gmd_gdp.errors import InputError
@@ -15,9 +17,6 @@ from gmd_gdp.grid.grid import Grid, require_grid
 from gmd_gdp.grid.names import labelled
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.gic import checked_topology, transformer_units, unit_field_flow
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,7 @@ def screen(
     earth_model: str | None = None,
     open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """One row for each transformer, the largest effective GIC first.
 
     α is `alpha`, or follows from `geomagnetic_latitude`, or else from the substation nearest to
@@ -71,10 +70,8 @@ def screen(
 
 def _worst_directions(
     grid: Grid, open_branches: Iterable[int | str], blocked_substations: Iterable[int]
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Effective GIC is |response · field|, so it peaks along the response, at its length."""
-    import pandas as pd
-
     topology = checked_topology(grid, open_branches, blocked_substations)
     network = dc_network(grid)
     amps = unit_field_flow(grid, network, topology).effective_amps.round(_NOISE_DECIMALS) + 0.0

@@ -1,6 +1,5 @@
 """The command line: parse, call the library, print."""
 
-import gc
 import os
 import sys
 from importlib import import_module
@@ -13,8 +12,6 @@ def main() -> None:
     # Our matrices are sparse or tiny, so a BLAS pool only spins on the cores that the search needs.
     for name in _BLAS_THREADS:
         os.environ.setdefault(name, "1")
-    # Imports make a million objects and no garbage, which the collector would scan many times.
-    gc.set_threshold(100_000, 4, 4)
 
     try:
         from gmd_gdp.cli.process import run_as_process

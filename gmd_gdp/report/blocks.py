@@ -1,6 +1,6 @@
 """What a report is made of: paragraphs, lists of facts and tables, with no thought of a screen."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -38,6 +38,14 @@ class Table:
     """The table before it was cut, for where there is room."""
     shown: str = ""
     """Which rows a cut kept."""
+
+    @classmethod
+    def of(
+        cls, title: str, columns: Mapping[str, Column], records: Iterable[Any], footnote: str = ""
+    ) -> Self:
+        """With a row for each record. `columns` has the keys of those values that are shown."""
+        rows = [[record[key] for key in columns] for record in records]
+        return cls(title, list(columns.values()), rows, footnote)
 
     def cut(self, size: Callable[[Row], float], which: str) -> Self:
         """If the table is long, keep the rows of the largest `size`, and say so."""

@@ -2,25 +2,21 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
+from gmd_gdp.grid.islands import islands
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
 from gmd_gdp.report.blocks import CAVEATS, Block, Column, Facts, Notes, Report, Table, counted
-
-if TYPE_CHECKING:
-    from gmd_gdp.solvers.availability import SolverInfo
+from gmd_gdp.solvers.availability import SolverInfo
 
 _DEVICES = {"converter": "dc converters", "statcom": "FACTS shunts"}
 
 
 def case_report(grid: Grid) -> Report:
-    from gmd_gdp.grid.islands import islands
-
     buses, units = grid.live_buses, grid.live_generators
     levels = sorted({bus.base_kv for bus in buses})
     load_mw = sum(bus.load_mw + bus.current_load_mw for bus in buses)
@@ -40,7 +36,7 @@ def case_report(grid: Grid) -> Report:
 
 
 def machine_report(
-    version: str, solvers: Sequence["SolverInfo"], formulations: Sequence[str], cases: Sequence[str]
+    version: str, solvers: Sequence[SolverInfo], formulations: Sequence[str], cases: Sequence[str]
 ) -> Report:
     installed = {"Formulations": ", ".join(formulations), "Built-in cases": ", ".join(cases)}
     states = {

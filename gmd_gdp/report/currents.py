@@ -113,7 +113,6 @@ def screen_report(grid: Grid, topology: Topology, table: "pd.DataFrame") -> Repo
 def _by_current(
     title: str, records: list[Any], columns: dict[str, Column], current: str, footnote: str = ""
 ) -> Table:
-    rows = [[record[key] for key in columns] for record in records]
     place = list(columns).index(current)
-    table = Table(title, list(columns.values()), rows, footnote)
+    table = Table.of(title, columns, records, footnote)
     return table.cut(lambda row: abs(row[place]), "with the most current").without_blank_columns()

@@ -6,7 +6,6 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import terminals
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.physics.dc_flow import DcFlow
-from gmd_gdp.results.alerts import new_islands as new_islands
 from gmd_gdp.results.plan import Plan
 
 

@@ -44,15 +44,7 @@ def outages_report(
     before, has_plan = table.attrs["before"], bool(topology.actions)
     counts = Counter(row.status for row in rows)
     tally = ", ".join(f"{counts[key]:,} {word}" for key, word in _STATUS.items() if counts[key])
-    answered = [row for row in rows if row.shed_mw is not None]
-    worst = None
-    if answered:
-        worst = f"losing {_outage_name(grid, answered[0])} sheds {answered[0].shed_mw:,.1f} MW"
-        worst = (
-            worst
-            if (answered[0].shed_mw or 0) >= VISIBLE_MVA
-            else "no outage with an answer sheds load"
-        )
+    worst = _worst(grid, rows)
     added = _worst_added(grid, rows) if has_plan else None
     facts = {
         "Switched": switched(topology),
@@ -91,6 +83,14 @@ def _labels(grid: Grid, outages: Sequence[Outage]) -> list[str]:
         for kind, name in (("branch", branch_names), ("generator", generator_names))
     }
     return [next(names[outage.kind]) for outage in outages]
+
+
+def _worst(grid: Grid, ranked: Sequence[Outage]) -> str | None:
+    for outage in ranked:
+        if outage.shed_mw is not None and outage.shed_mw >= VISIBLE_MVA:
+            return f"losing {_outage_name(grid, outage)} sheds {outage.shed_mw:,.1f} MW"
+    is_answered = any(outage.shed_mw is not None for outage in ranked)
+    return "no outage with an answer sheds load" if is_answered else None
 
 
 def _worst_added(grid: Grid, outages: Sequence[Outage]) -> str:

@@ -1,5 +1,9 @@
 """The reports of `solve` and `mitigate`: the answer first, then what to do, then the evidence."""
 
+from typing import Any
+
+import numpy as np
+
 from gmd_gdp.grid.faults import some_of
 from gmd_gdp.report.blocks import (
     Block,
@@ -15,7 +19,6 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.report.effects import describe, largest_gic, switches_in_order
-from gmd_gdp.report.fields import FIELD_COLUMNS, largest_redispatch, stress_table
 from gmd_gdp.report.operation import (
     cost_split,
     device_table,
@@ -24,8 +27,9 @@ from gmd_gdp.report.operation import (
     shed_text,
 )
 from gmd_gdp.report.outages import outage_fact, plan_outage_table
-from gmd_gdp.results.alerts import new_islands
+from gmd_gdp.results.alerts import VISIBLE_MVA, new_islands
 from gmd_gdp.results.plan import Plan
+from gmd_gdp.uncertainty.scenario import folded
 
 _ENDINGS = {
     "time_limit": "stopped at the time limit",
@@ -33,6 +37,7 @@ _ENDINGS = {
     "feasible": "the search ended",
 }
 _GAVE_UP = "the search ended without one"
+_FIELD_COLUMNS = Column("east", "V/km", ".2f"), Column("north", "V/km", ".2f")
 
 
 def plan_report(plan: Plan) -> Report:
@@ -51,9 +56,9 @@ def plan_report(plan: Plan) -> Report:
         heading += ", in calm weather" * bool(plan.fields)
         blocks.append(dispatch_table(plan.grid, plan.topology, plan.point, heading))
         blocks.append(device_table(plan.point, plan.options.free_shunts))
-    columns = *FIELD_COLUMNS, Column("probability", spec=".4f")
+    columns = *_FIELD_COLUMNS, Column("probability", spec=".4f")
     blocks.append(Table("Worst-case fields", columns, plan.worst_case))
-    blocks += [stress_table(plan) if exact or (plan.fields and plan.stress) else _recovery(plan)]
+    blocks += [_stress_table(plan) if exact or (plan.fields and plan.stress) else _recovery(plan)]
     blocks += [plan_outage_table(plan), *notes]
     return Report(_summary(plan, plan.objective), blocks)
 
@@ -115,7 +120,7 @@ def _outcome(plan: Plan, objective: float) -> dict[str, str | None]:
     }
     if plan.fields:
         calm = point_facts(plan.ac) if exact and plan.ac else {}
-        facts |= {"Redispatch": largest_redispatch(plan), "Dark buses": calm.get("Dark buses")}
+        facts |= {"Redispatch": _largest_redispatch(plan), "Dark buses": calm.get("Dark buses")}
         facts["Verified"] = "every limit holds, and power balances, in each field" if calm else None
     elif exact and plan.ac:
         facts |= point_facts(plan.ac)
@@ -207,3 +212,42 @@ def _recovery(plan: Plan) -> Facts | str:
         cost += f"; {plan.ac.costs.total / plan.objective:.3f} times the relaxed cost"
     facts = {"AC cost": cost, "Made up of": cost_split(plan.ac.costs)}
     return Facts(title, {**facts, **point_facts(plan.ac)})
+
+
+def _stress_table(plan: Plan) -> Table:
+    """The plan under actual fields, beside the grid with nothing switched."""
+    columns = [Column("field"), *_FIELD_COLUMNS, Column("switched"), Column("cost", "$/h", ",.0f")]
+    columns += [Column("shed", "MW", ",.1f"), Column("shed", "Mvar", ",.1f")]
+    columns += [Column("lowest", "p.u.", ".3f")]
+    intact = {row[1:3]: row for row in plan.intact_stress if plan.topology.actions}
+    rows: list[tuple[Any, ...]] = []
+    for row in plan.stress:
+        rows.append((*row[:3], "the plan" if intact else None, *row[3:]))
+        if before := intact.get(row[1:3]):
+            rows.append(("", "", "", "nothing", *before[3:]))
+    footnote = "Each row dispatches anew for that field's actual losses."
+    if any(row[4] is None for row in rows):
+        footnote += " No AC point was found for a row without figures."
+    table = Table("The plan under actual fields", columns, rows, footnote)
+    return table.without_blank_columns()
+
+
+def _largest_redispatch(plan: Plan) -> str | None:
+    """The furthest that a generator moves from its calm dispatch, in any field with a point."""
+    if plan.ac is None or (calm := plan.ac.point) is None or not calm.generator_ids:
+        return None
+    moves = [
+        (row.ac.point.p_mw - calm.p_mw, row)
+        for row in plan.fields
+        if row.ac and row.ac.point and any(folded(row[:2]))
+    ]
+    if not moves:
+        return None
+    change, row = max(moves, key=lambda move: np.abs(move[0]).max())
+    unit = int(np.abs(change).argmax())
+    if abs(change[unit]) < VISIBLE_MVA:
+        return "none: every generator keeps its calm MW"
+    return (
+        f"{change[unit]:+,.1f} MW from calm at most: generator {calm.generator_ids[unit]}, "
+        f"at ({row.east:z.3g}, {row.north:z.3g}) V/km"
+    )

@@ -20,6 +20,7 @@ from gmd_gdp.report.blocks import (
     money,
 )
 from gmd_gdp.report.case import caveat_notes, switched
+from gmd_gdp.report.operation import point_facts
 from gmd_gdp.results.point import AcSolution
 from gmd_gdp.uncertainty.storm import Storm
 
@@ -131,27 +132,22 @@ def _unit_table(units: list[Any], is_switched: bool, names_model: bool) -> Table
         "hot_spot_time": None if is_switched else Column("hottest at"),
     }
     shown = {key: column for key, column in columns.items() if column}
-    rows = [
-        [
-            moment_text(unit[key]) if key.endswith("time") and unit[key] is not None else unit[key]
-            for key in shown
-        ]
+    records = (
+        unit
+        if (time := unit["hot_spot_time"]) is None
+        else unit | {"hot_spot_time": moment_text(time)}
         for unit in units
-    ]
+    )
     footnote = (
         f"The limit is {LIMITS_C['structure']:g} °C for the structure (models A to C) and "
         f"{LIMITS_C['winding']:g} °C for a winding (D and E)."
     )
     title = "Each transformer's peak effective GIC per phase, and hot spot"
     place = list(shown).index("peak_hot_spot_c")
-    return Table(title, list(shown.values()), rows, footnote).cut(
-        lambda r: r[place], "that are hottest"
-    )
+    return Table.of(title, shown, records, footnote).cut(lambda row: row[place], "that are hottest")
 
 
 def _worst_moment(heat: Replay, ac: AcSolution) -> list[Block]:
-    from gmd_gdp.report.operation import point_facts
-
     title = f"AC optimal power flow at {moment_text(heat.worst_time)}, when GIC losses are largest"
     if ac.point is None or ac.costs is None:
         return [Facts(title, {"Result": f"No AC operating point was found. {ac.message}"})]

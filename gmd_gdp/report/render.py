@@ -85,13 +85,9 @@ def _headings(table: Table) -> list[list[str]]:
     return [names, units] if any(units) else [names]
 
 
-def _widths(table: Table, cells: list[list[str]]) -> list[int]:
-    return [max(map(len, column)) for column in zip(*_headings(table), *cells, strict=True)]
-
-
 def _plain_table(table: Table) -> list[str]:
     cells = _cells(table)
-    widths = _widths(table, cells)
+    widths = [max(map(len, column)) for column in zip(*_headings(table), *cells, strict=True)]
 
     def line(texts: Iterable[str]) -> str:
         padded = (

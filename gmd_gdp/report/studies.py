@@ -1,7 +1,9 @@
 """The reports of `compare` and `sweep`."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.report.blocks import (
@@ -18,9 +20,6 @@ from gmd_gdp.report.blocks import (
 )
 from gmd_gdp.study.performance import SUMMARY, Performance
 from gmd_gdp.uncertainty.storm import Storm
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CONTRADICTION = "THE RUNS DISAGREE: a checked plan refutes each run that is marked with !."
 _RUN = ("relaxation", "formulation", "driver")
@@ -44,7 +43,7 @@ _NUMERIC_SETTINGS = {
 }
 
 
-def compare_report(grid: Grid, storm: Storm, table: "pd.DataFrame") -> Report:
+def compare_report(grid: Grid, storm: Storm, table: pd.DataFrame) -> Report:
     verdicts = {
         f"Optimum, {relaxation}": _verdict(runs)
         for relaxation, runs in table.groupby("relaxation", sort=False)
@@ -62,7 +61,7 @@ def compare_report(grid: Grid, storm: Storm, table: "pd.DataFrame") -> Report:
     return Report(summary, blocks)
 
 
-def _verdict(runs: "pd.DataFrame") -> str:
+def _verdict(runs: pd.DataFrame) -> str:
     if runs["disagrees"].any():
         return _CONTRADICTION
     if runs["objective"].isna().all():
@@ -73,7 +72,7 @@ def _verdict(runs: "pd.DataFrame") -> str:
     return f"{best}, proven by {counted(proven, 'run')} and contradicted by none"
 
 
-def _comparison(runs: "pd.DataFrame", under: str) -> list[Table]:
+def _comparison(runs: pd.DataFrame, under: str) -> list[Table]:
     runs = _marked(runs)
     names = {name: Column(name) for name in _RUN[1:]}
     results = names | {"status": Column("status")} | _MONEY | {"seconds": _SECONDS}
@@ -93,11 +92,11 @@ def _comparison(runs: "pd.DataFrame", under: str) -> list[Table]:
     ]
 
 
-def _marked(runs: "pd.DataFrame") -> "pd.DataFrame":
+def _marked(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(status=runs["status"].mask(runs["disagrees"], runs["status"] + " !"))
 
 
-def _phases(runs: "pd.DataFrame") -> dict[str, Column]:
+def _phases(runs: pd.DataFrame) -> dict[str, Column]:
     return {
         name: _SECONDS._replace(name=name.removeprefix("seconds_").replace("_", " "))
         for name in runs.columns
@@ -106,7 +105,7 @@ def _phases(runs: "pd.DataFrame") -> dict[str, Column]:
 
 
 def sweep_report(
-    study: str, table: "pd.DataFrame", stored: int, ranking: Performance | None = None
+    study: str, table: pd.DataFrame, stored: int, ranking: Performance | None = None
 ) -> Report:
     """`stored` counts the instances that an earlier run had left in the folder."""
     facts = {
@@ -125,7 +124,7 @@ def sweep_report(
     )
 
 
-def _caveats(table: "pd.DataFrame") -> Notes:
+def _caveats(table: pd.DataFrame) -> Notes:
     return Notes(CAVEATS, table.attrs.get("caveats", ()))
 
 
@@ -137,7 +136,7 @@ def _ranking(ranking: Performance) -> Table:
     return _table("Performance", summary.reset_index(), columns, " ".join(ranking.notes))
 
 
-def _results(table: "pd.DataFrame") -> Table:
+def _results(table: pd.DataFrame) -> Table:
     """Of the settings, only those that tell the instances apart."""
     settings = table.columns[: list(table.columns).index("status")]
     settings = settings.drop("relative_mean", errors="ignore")  # the mean itself is shown
@@ -154,13 +153,12 @@ def _results(table: "pd.DataFrame") -> Table:
     return _table("Results", ranked.head(KEPT_ROWS), columns, footnote)
 
 
-def _statuses(table: "pd.DataFrame") -> str:
+def _statuses(table: pd.DataFrame) -> str:
     counts = Counter(table["status"]).most_common()
     return ", ".join(f"{count:,} {status}" for status, count in counts) or "none ended"
 
 
 def _table(
-    title: str, frame: "pd.DataFrame", columns: dict[str, Column], footnote: str = ""
+    title: str, frame: pd.DataFrame, columns: dict[str, Column], footnote: str = ""
 ) -> Table:
-    rows = list(frame[list(columns)].itertuples(index=False, name=None))
-    return Table(title, list(columns.values()), rows, footnote)
+    return Table.of(title, columns, frame.to_dict("records"), footnote)

@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.differences import differences
@@ -15,10 +15,10 @@ from gmd_gdp.grid.inventory import CaseFiles
 from gmd_gdp.io import toml_case
 from gmd_gdp.io.files import require_writable, write_atomically
 from gmd_gdp.io.load import load
+from gmd_gdp.io.patch.case import patched
 from gmd_gdp.io.patch.change import Change
-
-if TYPE_CHECKING:
-    from gmd_gdp.results.plan import Plan
+from gmd_gdp.results.handover import change_by, disagreements, left_out
+from gmd_gdp.results.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Written(NamedTuple):
     """What the user should know before they run the new case."""
 
 
-def save_case(grid: Grid, path: str | PathLike[str], *, plan: "Plan | None" = None) -> None:
+def save_case(grid: Grid, path: str | PathLike[str], *, plan: Plan | None = None) -> None:
     """Write the grid, with the plan's switches, dispatch and voltages if one is given.
 
     A path that ends in `.raw` or `.m` gets the file that the grid was loaded from, with only those
@@ -41,25 +41,20 @@ def save_case(grid: Grid, path: str | PathLike[str], *, plan: "Plan | None" = No
         log.warning("%s", note)
 
 
-def write_case(grid: Grid, path: str | PathLike[str], plan: "Plan | None") -> Written:
+def write_case(grid: Grid, path: str | PathLike[str], plan: Plan | None) -> Written:
     require_grid(grid)
     if Path(path).suffix.lower() in PATCHED:
         return _write_patched(grid, Path(path), plan)
     if plan is None:
         toml_case.save_case(grid, path)
         return Written([str(path)], [])
-    from gmd_gdp.results.handover import change_by, left_out
-
     _require_new(Path(path), grid.files)
     change = change_by(plan, grid)
     toml_case.save_case(change.applied(), path)
     return Written([str(path)], left_out(plan, change))
 
 
-def _write_patched(grid: Grid, path: Path, plan: "Plan | None") -> Written:
-    from gmd_gdp.io.patch.case import patched
-    from gmd_gdp.results.handover import change_by, disagreements, left_out
-
+def _write_patched(grid: Grid, path: Path, plan: Plan | None) -> Written:
     files = _own_files(grid, path)
     if not grid.substations and getattr(plan, "blocked_substations", None):
         files = _with_gic_beside(files)

@@ -3,7 +3,6 @@
 import json
 import math
 import platform
-import re
 import reprlib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -59,10 +58,7 @@ def versions() -> Mapping[str, str]:
     found = {"python": platform.python_version()}
     for name in _DISTRIBUTIONS:
         with suppress(metadata.PackageNotFoundError):
-            installed = metadata.distribution(name)
-            # `version` parses the whole description as an e-mail, at ten times the cost.
-            line = re.search(r"^Version: (\S+)", installed.read_text("METADATA") or "", re.M)
-            found[name] = line[1] if line else installed.version
+            found[name] = metadata.version(name)
     return found
 
 

@@ -15,11 +15,7 @@ from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.io.records import reader
 from gmd_gdp.io.toml_case import grid_from_dict
 from gmd_gdp.physics.gic import checked_topology
-from gmd_gdp.results.document import (
-    Document,
-    read_document,
-    require_format,
-)
+from gmd_gdp.results.document import Document, read_document, require_format
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.outages import Outage
 from gmd_gdp.results.plan import Effort, Heat, Plan, Progress, Step, StressRow

@@ -18,6 +18,11 @@ CHOICES = {
     "subproblem": ("direct", "kkt"),
     "nlp": ("auto", "cyipopt", "casadi"),
 }
+METHOD_KEYS = (
+    *("formulation", "driver", "solver", "solver_options"),
+    *("accelerate", "subproblem", "threads", "start"),
+)
+"""The settings that change how an optimum is found, and not the optimum."""
 _LARGEST_SEED = 2_000_000_000
 
 

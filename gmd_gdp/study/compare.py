@@ -5,7 +5,9 @@ import logging
 import time
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from gmd_gdp.drivers.solve import (
     problem_of,
@@ -21,12 +23,8 @@ from gmd_gdp.model.formulation import require_formulation
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.options import CHOICES, require_choice
-from gmd_gdp.results.plan import Plan
-from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds, root_of
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, root_of, run_row
 from gmd_gdp.uncertainty.storm import Storm
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +50,7 @@ def compare(
     relaxations: Iterable[str] | None = None,
     on_row: Callable[[Row], None] | None = None,
     **options: Any,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Solve one instance with each formulation, driver and relaxation: one row for each run.
 
     The default is every installed formulation with every driver that applies. `options` are those
@@ -95,7 +93,8 @@ def compare(
                 on_row(dict(row))
             if row["status"] == "interrupted":
                 break
-    table = _table(rows)
+    columns = list(dict.fromkeys(itertools.chain(_COLUMNS, *rows)))
+    table = pd.DataFrame(rows, columns=columns).astype(_COLUMNS)
     table.attrs["caveats"] = list(caveats(grid, problem.options.free_shunts))
     return table
 
@@ -132,28 +131,6 @@ def _run(problem: Problem, model: Any) -> tuple[Row, Problem]:
         log.debug("A run failed.", exc_info=True)
         seconds = time.monotonic() - started
         return row | {"status": "failed", "reason": reason_of(error), "seconds": seconds}, problem
-    return row | _figures(plan), Problem(plan.grid, plan.storm, plan.options)
-
-
-def _figures(plan: Plan) -> Row:
-    phases = {
-        f"seconds_{phase.replace(' ', '_')}": seconds for phase, seconds in plan.seconds.items()
-    }
+    phases = {f"seconds_{name.replace(' ', '_')}": spent for name, spent in plan.seconds.items()}
     del phases["seconds_total"]
-    return {
-        "status": plan.status,
-        "objective": plan.objective,
-        "lower_bound": plan.lower_bound,
-        "seconds": own_seconds(plan),
-        "reason": " ".join(plan.notes) if plan.objective is None else plan.fault or "",
-        "disagrees": plan.fault is not None,
-        **{name: getattr(plan.effort, name) for name in EFFORT},
-        **phases,
-    }
-
-
-def _table(rows: list[Row]) -> "pd.DataFrame":
-    import pandas as pd
-
-    columns = list(dict.fromkeys(itertools.chain(_COLUMNS, *rows)))
-    return pd.DataFrame(rows, columns=columns).astype(_COLUMNS)
+    return row | run_row(plan) | phases, Problem(plan.grid, plan.storm, plan.options)

@@ -8,17 +8,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from gmd_gdp.drivers.solve import solve
+from gmd_gdp.errors import reason_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.io.toml_case import grid_to_dict
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.document import FORMAT
-from gmd_gdp.results.options import MitigateArguments, Options
+from gmd_gdp.results.options import METHOD_KEYS, MitigateArguments, Options
 from gmd_gdp.results.plan import Plan, plan_to_dict
 from gmd_gdp.study.own_formulations import OwnFormulation, registered
-from gmd_gdp.study.performance import METHOD_KEYS
 from gmd_gdp.study.verdicts import root_of
 from gmd_gdp.uncertainty.storm import Storm
+
+Outcome = dict[str, Any] | str
+"""The content of a result file, or the reason why there is none."""
 
 ROOT = "root"
 _ONE_AT_A_TIME = threading.Lock()
@@ -52,10 +57,15 @@ class Job:
     """The seed of `mitigate`. Stores key it apart from the options."""
     formulations: tuple[OwnFormulation, ...] = ()
 
+    def attempt(self, grid: Grid) -> Outcome:
+        try:
+            result = self.run(grid)
+        except Exception as error:  # a formulation is anyone's code
+            return reason_of(error)
+        return "Its worker was interrupted." if result.get("status") == "interrupted" else result
+
     def run(self, grid: Grid) -> dict[str, Any]:
         """The content of the result file, made here so that it names this machine's versions."""
-        from threadpoolctl import threadpool_limits
-
         with _ONE_AT_A_TIME, threadpool_limits(self.options.threads), registered(self.formulations):
             options = vars(self.options)
             if self.command == ROOT:

@@ -5,21 +5,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gmd_gdp.errors import InputError
-from gmd_gdp.results.options import require_choice
+from gmd_gdp.results.options import METHOD_KEYS, require_choice
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-METHOD_KEYS = (
-    *("formulation", "driver", "solver", "solver_options"),
-    *("accelerate", "subproblem", "threads", "start"),
-)
-"""The settings that change how an optimum is found, and not the optimum."""
 NODE_SHIFT = 100
 SUMMARY = {
     "solved": ("solved", "", ",.0f"),
@@ -38,17 +31,15 @@ _SHORTEST_SECONDS = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Performance:
-    summary: "pd.DataFrame"
+    summary: pd.DataFrame
     """One row for each method."""
-    ratios: "pd.DataFrame"
+    ratios: pd.DataFrame
     """By instance and method, the time over the fastest method's; infinite if not solved."""
     notes: tuple[str, ...]
     """How the figures were counted."""
 
     def latex(self) -> str:
         """The summary as a `table` for the package booktabs, with the notes as its caption."""
-        import pandas as pd
-
         shown = self._shown()
         caption = pd.DataFrame([" ".join(self.notes)]).style.format(escape="latex")
         return (
@@ -63,7 +54,7 @@ class Performance:
             )
         )
 
-    def _shown(self) -> "pd.DataFrame":
+    def _shown(self) -> pd.DataFrame:
         shown = self.summary.dropna(axis="columns", how="all")
         headings = {}
         for column in shown.columns:
@@ -81,7 +72,7 @@ class Performance:
 
 
 def performance(
-    table: "pd.DataFrame", by: str | Iterable[str] | None = None, *, shift: float = 1.0
+    table: pd.DataFrame, by: str | Iterable[str] | None = None, *, shift: float = 1.0
 ) -> Performance:
     """Rank the methods in a table of `sweep` or `compare`. `plot` draws the result's profile.
 
@@ -122,7 +113,7 @@ def _shifted_geometric_mean(values: Any, shift: float) -> float:
     return float(np.exp(np.log(values + shift).mean()) - shift)
 
 
-def _labelled(table: "pd.DataFrame", by: str | Iterable[str] | None) -> "pd.DataFrame":
+def _labelled(table: pd.DataFrame, by: str | Iterable[str] | None) -> pd.DataFrame:
     """With the name of each run's method and the number of its instance."""
     texts = table.map(str)
     named = None if by is None else [by] if isinstance(by, str) else list(by)
@@ -154,18 +145,14 @@ def _method_name(settings: "pd.Series[str]") -> str:
     return " ".join(", ".join(parts).split()) or "default"
 
 
-def _counted_seconds(runs: "pd.DataFrame") -> "pd.Series[float]":
+def _counted_seconds(runs: pd.DataFrame) -> "pd.Series[float]":
     """A run that fails at once must not look fast."""
-    import pandas as pd
-
     seconds = runs["seconds"].fillna(0).clip(lower=_SHORTEST_SECONDS)
     limit = pd.to_numeric(runs.reindex(columns=["time_limit"])["time_limit"], errors="coerce")
     return seconds.where(runs["solved"], seconds.clip(lower=limit.fillna(seconds.max())))
 
 
-def _summary(runs: "pd.DataFrame", ratios: "pd.DataFrame", shift: float) -> "pd.DataFrame":
-    import pandas as pd
-
+def _summary(runs: pd.DataFrame, ratios: pd.DataFrame, shift: float) -> pd.DataFrame:
     runs = runs.reindex(columns=["method", "instance", "status", *SUMMARY])
     by_method = runs.groupby("method")
     common = runs[runs.groupby("instance")["solved"].transform("all")].groupby("method")

@@ -20,12 +20,11 @@ from gmd_gdp.io.toml_syntax import parse_toml
 from gmd_gdp.model.formulation import as_installed, formulations
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.results.file import load_plan
-from gmd_gdp.results.options import MitigateArguments, Options, require_choice
+from gmd_gdp.results.options import METHOD_KEYS, MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.study.compare import applicable_drivers
 from gmd_gdp.study.instance import Case, Instance, Job
 from gmd_gdp.study.own_formulations import own_formulations
-from gmd_gdp.study.performance import METHOD_KEYS
 from gmd_gdp.uncertainty.polygons import as_field
 from gmd_gdp.uncertainty.storm import Storm
 
@@ -132,29 +131,26 @@ def _settings(chosen: Settings) -> Settings:
     return settings
 
 
+def _read_case(name: str, gic: Path | None, costs: Path | None, as_auto: bool) -> Case:
+    return Case(load(name, gic=gic, costs=costs, ynyn_as_auto=as_auto))
+
+
 class _Files:
     """The cases, plans and formulations that a study names, each read once."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._cases: dict[tuple[Any, ...], Case] = {}
-        self._plans: dict[Path, Plan] = {}
+        self._case, self._plan = cache(_read_case), cache(load_plan)
         self.formulations = cache(own_formulations)
 
     def case(self, settings: Settings) -> Case:
         file, gic, costs = (self._path(settings, key) for key in ("case", "gic", "costs"))
         name = settings["case"] if settings["case"].lower() in BUILT_IN_CASES else file
-        as_auto = _flag(settings, "ynyn_as_auto")
-        if (source := (name, gic, costs, as_auto)) not in self._cases:
-            self._cases[source] = Case(load(str(name), gic=gic, costs=costs, ynyn_as_auto=as_auto))
-        return self._cases[source]
+        return self._case(str(name), gic, costs, _flag(settings, "ynyn_as_auto"))
 
     def start(self, settings: Settings) -> Plan | None:
-        if (path := self._path(settings, "start")) is None:
-            return None
-        if path not in self._plans:
-            self._plans[path] = load_plan(path)
-        return self._plans[path]
+        path = self._path(settings, "start")
+        return None if path is None else self._plan(path)
 
     def _path(self, settings: Settings, key: str) -> Path | None:
         if key not in settings:

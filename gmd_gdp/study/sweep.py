@@ -4,22 +4,22 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from gmd_gdp.cluster.tasks import require_one_cluster
+import pandas as pd
+
+from gmd_gdp.cluster.tasks import connected, cores, require_one_cluster, run_tasks, shared
 from gmd_gdp.grid.names import branch_names, generator_names
 from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.results.file import plan_from_dict
 from gmd_gdp.results.plan import Plan
-from gmd_gdp.study.cluster import Outcome, run_instances
-from gmd_gdp.study.instance import ROOT, Instance
+from gmd_gdp.study.instance import ROOT, Instance, Job, Outcome
 from gmd_gdp.study.store import Store
 from gmd_gdp.study.study_file import LEFT_OUT, as_text, read_study
-from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, own_seconds
+from gmd_gdp.study.verdicts import EFFORT, Root, Row, add_root, judge, run_row
 
 if TYPE_CHECKING:
-    import pandas as pd
     from distributed.deploy.cluster import Cluster
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: "str | Cluster | None" = None,
     on_progress: OnProgress | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Solve each instance of a study file that the folder `out` does not hold yet.
 
     They run in `jobs` local processes (default: one for each core), or on the Dask cluster at the
@@ -58,7 +58,7 @@ def sweep(
     tally = _Tally(instances, store, on_progress)
     with suppress(KeyboardInterrupt):
         if pending := tally.pending():
-            run_instances(pending, tally.add, jobs=jobs, scheduler=scheduler)
+            run_instances(pending, tally.add, jobs, scheduler)
     table = _table(instances, tally)
     cases = {(i.case, i.job.options.free_shunts): i.settings["case"] for i in instances}
     said = (
@@ -67,6 +67,19 @@ def sweep(
     table.attrs["caveats"] = list(dict.fromkeys(said))
     write_csv(table, store.table_path)
     return table
+
+
+def run_instances(
+    pending: list[Instance],
+    add: Callable[[Instance, Outcome], None],
+    jobs: int | None,
+    scheduler: Any,
+) -> None:
+    """`add` gets each instance once, as soon as it ends."""
+    threads = max(instance.job.options.threads or 1 for instance in pending)
+    with connected(min(jobs or max(cores() // threads, 1), len(pending)), scheduler) as client:
+        grids = {case: shared(client, case.grid) for case in {i.case for i in pending}}
+        run_tasks(client, pending, lambda i: (Job.attempt, i.job, grids[i.case]), add)
 
 
 class _Tally:
@@ -78,8 +91,8 @@ class _Tally:
         self._store, self._on_progress = store, on_progress
         self._instances, self._failed = instances, 0
         self.rows = {i: self._row(i, plan) for i in instances if (plan := store.get(i))}
-        shared = {i.root.key: i.root for i in instances}
-        self.roots = {key: root for key, i in shared.items() if (root := store.get_root(i))}
+        roots = {i.root.key: i.root for i in instances}
+        self.roots = {key: root for key, i in roots.items() if (root := store.get_root(i))}
         self._report()
 
     def pending(self) -> list[Instance]:
@@ -124,13 +137,9 @@ class _Tally:
 
 
 def _plan_row(plan: Plan) -> Row:
-    row = {name: getattr(plan, name) for name in ("status", "objective", "lower_bound", "gap")}
-    row["seconds"] = own_seconds(plan)
-    row["driver"] = plan.effort.driver or plan.options.driver
-    row |= {name: getattr(plan.effort, name) for name in EFFORT}
-    row |= {"disagrees": True, "reason": plan.fault} if plan.fault else {}
+    row = run_row(plan) | {"gap": plan.gap, "driver": plan.effort.driver or plan.options.driver}
     if (point := plan.point) is None:
-        return row | {"reason": " ".join(plan.notes)}
+        return row
     return row | {
         "actions": len(plan.topology.actions),
         "allowance_mvar": point.allowance_mvar.sum(),
@@ -176,9 +185,7 @@ def _settings_row(instance: Instance, keys: list[str]) -> Row:
     return row | {k: as_text(v) if isinstance(v, list | dict) else v for k, v in others.items()}
 
 
-def _table(instances: list[Instance], tally: _Tally) -> "pd.DataFrame":
-    import pandas as pd
-
+def _table(instances: list[Instance], tally: _Tally) -> pd.DataFrame:
     keys = list(dict.fromkeys(key for instance in instances for key in instance.settings))
     blank = dict.fromkeys(("status", *_FIGURES)) | dict.fromkeys(_TEXTS, "")
     blank |= dict.fromkeys(_STRENGTH) | {"disagrees": False}

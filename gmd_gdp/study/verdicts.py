@@ -17,9 +17,17 @@ _ROUNDING = 1e-5
 """The share by which solvers' tolerances may lift one run's bound above another's objective."""
 
 
-def own_seconds(plan: Plan) -> float:
-    """Without the second opinion that a user's formulation gets, which would make it look slow."""
-    return plan.seconds["total"] - plan.seconds.get("audit", 0.0)
+def run_row(plan: Plan) -> Row:
+    return {
+        "status": plan.status,
+        "objective": plan.objective,
+        "lower_bound": plan.lower_bound,
+        # Without the second opinion that a user's formulation gets, which would make it look slow.
+        "seconds": plan.seconds["total"] - plan.seconds.get("audit", 0.0),
+        "reason": " ".join(plan.notes) if plan.objective is None else plan.fault or "",
+        "disagrees": plan.fault is not None,
+        **{name: getattr(plan.effort, name) for name in EFFORT},
+    }
 
 
 class Root(NamedTuple):

@@ -165,7 +165,7 @@ def test_the_panels_of_a_plan_under_ac_recourse_do_not_overlap(tmp_path, monkeyp
 
 def test_a_file_needs_neither_pyplot_nor_pyomo(tmp_path):
     script = (
-        "import sys, gmd_gdp as gmd; from gmd_gdp.report.plots import save_plot;"
+        "import sys, gmd_gdp as gmd; from gmd_gdp.report.plots.draw import save_plot;"
         "assert 'matplotlib' not in sys.modules;"
         "save_plot(gmd.gic(gmd.load('b4gic'), (1, 0)), 'map.svg');"
         "assert not {'matplotlib.pyplot', 'pyomo', 'numba'} & set(sys.modules)"

@@ -1,13 +1,11 @@
 """The table of `compare`: how strong each formulation is, and how fast each driver."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from gmd_gdp.report.plots import style
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COLUMNS = {
     *("formulation", "driver", "relaxation", "status"),
@@ -15,7 +13,7 @@ COLUMNS = {
 }
 
 
-def draw_strength(table: "pd.DataFrame", ax: Axes) -> None:
+def draw_strength(table: pd.DataFrame, ax: Axes) -> None:
     subtitle = "how far the continuous relaxation lies below the best plan"
     style.dress(ax, "Formulation strength", subtitle, x="root gap, %")
     models = _models(table, ax)
@@ -29,7 +27,7 @@ def draw_strength(table: "pd.DataFrame", ax: Axes) -> None:
     _leave_room_for_labels(ax)
 
 
-def draw_times(table: "pd.DataFrame", ax: Axes) -> None:
+def draw_times(table: pd.DataFrame, ax: Axes) -> None:
     style.dress(ax, "Time to solve", "a pale bar ended with no proof", x="seconds")
     drivers = list(dict.fromkeys(table["driver"]))
     height = min(0.8 / max(len(drivers), 1), 0.5)
@@ -53,7 +51,7 @@ def draw_times(table: "pd.DataFrame", ax: Axes) -> None:
     style.legend_below(ax, keys, columns=4)
 
 
-def _models(table: "pd.DataFrame", ax: Axes) -> list["pd.DataFrame"]:
+def _models(table: pd.DataFrame, ax: Axes) -> list[pd.DataFrame]:
     """The runs of each relaxation and formulation, which get a place on the y axis."""
     groups = list(table.groupby(["relaxation", "formulation"], sort=False))
     several = table["relaxation"].nunique() > 1

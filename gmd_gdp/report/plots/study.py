@@ -3,15 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gmd_gdp.report.plots import style
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ _STROKES: tuple[dict[str, Any], ...] = (
 )
 
 
-def _draw(panel: _Panel, table: "pd.DataFrame", ax: Axes) -> None:
+def _draw(panel: _Panel, table: pd.DataFrame, ax: Axes) -> None:
     style.dress(ax, panel.title, panel.subtitle, x="radius, V/km", y=panel.unit)
     table = table[table["objective"].notna()].reset_index(drop=True)
     if table.empty:
@@ -73,7 +71,7 @@ def _draw(panel: _Panel, table: "pd.DataFrame", ax: Axes) -> None:
     _scale(ax, panel)
 
 
-def _series(table: "pd.DataFrame") -> tuple["pd.Series[str]", "pd.Series[str]"]:
+def _series(table: pd.DataFrame) -> tuple["pd.Series[str]", "pd.Series[str]"]:
     """For each row, the name of its curve and that of its colour.
 
     A curve joins instances that differ only in radius. If there are more curves than colours, the
