@@ -50,10 +50,17 @@ def outages(
 ) -> pd.DataFrame:
     """Lose each closed branch and each running generator in turn, and redispatch as `stress` does.
 
-    Returns a row for each, the worst first. The switches that are named count as part of the plan.
-    With `screen`, an outage is solved only if no quick power flow shows that it sheds nothing more.
-    Large grids are screened by default, and use every core; small ones use this process.
-    `on_progress(done, total)` is called as rows come in. Ctrl-C leaves the rest "unchecked".
+    `field` is (east, north) in V/km. The keywords from `open_branches` to `nlp` are those of
+    `stress`, and the switches that are named count as part of the plan. With `screen`, an outage is
+    solved only if no quick power flow shows that it sheds nothing more. Large grids are screened by
+    default, and use every core; small ones use this process. `jobs` sets the number of processes,
+    or `scheduler` names a Dask cluster. `on_progress(done, total)` is called as rows come in.
+    Ctrl-C leaves the rest "unchecked".
+
+    Returns a row for each outage, the worst first, with its `status`, `cost` in $/h, `shed_mw`, and
+    the `added_mw` that is due to the plan.
+
+    >>> worst = gmd.outages(grid, plan, field=(5, 4)).head(3)
     """
     topology, options = operating_terms(
         grid, plan, open_branches, blocked_substations, shed_cost, free_shunts, nlp

@@ -14,7 +14,14 @@ log = logging.getLogger(__name__)
 
 
 def recover(plan: Plan, *, nlp: str | None = None) -> AcSolution:
-    """The plan's switches under exact AC physics, with the generators dispatched anew."""
+    """The plan's switches under exact AC physics, with the generators dispatched anew.
+
+    `nlp` is whose Ipopt runs: "auto", "cyipopt" or "casadi", by default the plan's choice. Returns
+    an AC solution as `stress` does, whose `cost` is the worst expectation over the plan's storm, in
+    $/h.
+
+    >>> cost = gmd.recover(plan).cost
+    """
     if not isinstance(plan, Plan):
         raise InputError(f"{plan!r} is no Plan. Make one with gmd_gdp.solve(...).")
     if plan.objective is None:

@@ -163,7 +163,12 @@ def replay(
 ) -> Replay:
     """Drive the dc network and a thermal model, "A" to "E" or the "worst" of them, by a record.
 
-    Each hot spot starts at the temperature of the top oil, `oil` °C, which stays constant.
+    The record is from `load_record`. The plan gives the switches, besides `open_branches` and
+    `blocked_substations`. Each hot spot starts at the temperature of the top oil, `oil` °C, which
+    stays constant. The result has each unit's peaks in `transformers`, the hottest first, and their
+    histories from `amps()`, per phase, and `hot_spots()`, in °C.
+
+    >>> peaks = gmd.replay(grid, gmd.load_record("synthetic"), plan).transformers
     """
     require_grid(grid)
     require_record(record)

@@ -40,12 +40,17 @@ def screen(
     open_branches: Iterable[int | str] = (),
     blocked_substations: Iterable[int] = (),
 ) -> pd.DataFrame:
-    """One row for each transformer, the largest effective GIC first.
+    """Each transformer's effective GIC in its worst direction, against the events of TPL-007.
 
-    α is `alpha`, or follows from `geomagnetic_latitude`, or else from the substation nearest to
-    a geomagnetic pole. β is `beta` (one number, or the benchmark and the supplemental event's),
-    or that of `earth_model`, or else the largest among the substations' earth models.
-    The table's `attrs` hold `alpha`, `beta` for each event, and `notes` on what was assumed.
+    α is `alpha`, or follows from `geomagnetic_latitude` in degrees, or else from the substation
+    nearest to a geomagnetic pole. β is `beta` (one number, or the benchmark and the supplemental
+    event's), or that of `earth_model`, or else the largest among the substations' earth models.
+    `open_branches` and `blocked_substations` are switched first.
+
+    Returns a row for each transformer, the largest current first, in A per phase. The table's
+    `attrs` hold `alpha`, `beta` for each event, and `notes` on what was assumed.
+
+    >>> table = gmd.screen(grid, geomagnetic_latitude=55, earth_model="PT1")
     """
     require_grid(grid)
     alpha, alpha_note = _alpha(grid, alpha, geomagnetic_latitude)

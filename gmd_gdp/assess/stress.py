@@ -30,9 +30,13 @@ def stress(
 ) -> AcSolution:
     """AC optimal power flow with the losses of this field, (east, north) V/km, and no allowance.
 
-    The plan gives the switches, besides those named; generators are dispatched anew. `shed_cost`,
-    in $/h per p.u., and `free_shunts` default to the plan's. The solution is a local one, and its
-    `allowance_mvar` holds the loss.
+    The plan gives the switches, besides `open_branches` (ids or "FROM-TO:CIRCUIT") and
+    `blocked_substations`; generators are dispatched anew. `shed_cost` in $/h per p.u.,
+    `free_shunts`, and `nlp` (whose Ipopt: "auto", "cyipopt" or "casadi") default to the plan's.
+    Returns a local optimum, "verified" or "failed" in `status`, with its `cost` in $/h and the
+    tables `buses`, `generators` and `branches`. Its `allowance_mvar` holds the loss.
+
+    >>> cost = gmd.stress(grid, (5, 4), plan).cost
     """
     topology, options = operating_terms(
         grid, plan, open_branches, blocked_substations, shed_cost, free_shunts, nlp

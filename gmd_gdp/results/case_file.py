@@ -35,7 +35,10 @@ def save_case(grid: Grid, path: str | PathLike[str], *, plan: Plan | None = None
     """Write the grid, with the plan's switches, dispatch and voltages if one is given.
 
     A path that ends in `.raw` or `.m` gets the file that the grid was loaded from, with only those
-    values changed, and its `.gic` file beside it. Any other gets TOML, which loads back equal.
+    values changed, and its `.gic` file beside it. Any other gets TOML, which loads back equal. What
+    the file cannot say of the plan is logged as a warning.
+
+    >>> gmd.save_case(grid, "switched.toml", plan=plan)
     """
     for note in write_case(grid, path, plan).notes:
         log.warning("%s", note)

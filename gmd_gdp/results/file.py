@@ -37,7 +37,13 @@ _UNKNOWN_KEY = re.compile("unknown key '|^Unknown option '")
 
 
 def load_plan(path: str | PathLike[str]) -> Plan:
-    """Read a file from `Plan.save`, or from `--out` of `solve` or `mitigate`."""
+    """The `Plan` in a file from `Plan.save`, or from `--out` of `solve` or `mitigate`.
+
+    It needs no case file. A file that is damaged, or holds no plan, raises `InputError`.
+
+    >>> plan.save("plan.json")
+    >>> saved = gmd.load_plan("plan.json")
+    """
     return plan_from_dict(read_document(path), str(path))
 
 

@@ -100,7 +100,12 @@ class Effort:
 class Plan(PointTables):
     """What to switch and how to dispatch, with its cost in $/h and a proven bound on the best.
 
-    `objective` is None where no plan was found, and `lower_bound` where none was proven.
+    It comes from `solve`, `mitigate` or `load_plan`. `status` says how the run ended. `objective`
+    is None where no plan was found, and `lower_bound` where none was proven. `open_branches`,
+    `off_generators` and `blocked_substations` are lists of ids, and `buses` and `generators` are
+    DataFrames in p.u., MW and Mvar. Read `alerts`, `notes` and `caveats` before you act on it.
+
+    >>> cost, to_open = plan.objective, plan.open_branches
     """
 
     command: Literal["solve", "mitigate"]

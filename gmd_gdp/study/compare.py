@@ -53,10 +53,15 @@ def compare(
 ) -> pd.DataFrame:
     """Solve one instance with each formulation, driver and relaxation: one row for each run.
 
-    The default is every installed formulation with every driver that applies. `options` are those
-    of `solve`, and `time_limit` is for each run. `on_row` gets each row as a dict when its run
-    ends. A run that fails is a row with its `reason`, and Ctrl-C returns the rows so far.
-    `model` is one from `build_model`, with any extensions; it is not changed.
+    The default is every installed formulation with every driver that applies, under the "paper"
+    relaxation. `options` are those of `solve`, and `time_limit` is for each run. `on_row` gets each
+    row as a dict when its run ends. `model` is one from `build_model`, with any extensions; it is
+    not changed.
+
+    A row has `status`, `seconds`, and `objective`, `lower_bound` and `root_bound` in $/h. A run
+    that fails is a row with its `reason`, and Ctrl-C returns the rows so far.
+
+    >>> table = gmd.compare(grid, storm, formulations=["bigm", "hull"], drivers=["search"])
     """
     for axis in options.keys() & _AXES:
         raise InputError(f"compare varies the {axis}. Give {axis}s=[{options[axis]!r}] instead.")

@@ -77,8 +77,12 @@ def performance(
     """Rank the methods in a table of `sweep` or `compare`. `plot` draws the result's profile.
 
     `by` names the columns that make a method; the default is those of formulation, driver and
-    solver that vary. The other settings make an instance, and so does each seed. `shift` is that
-    of the geometric mean, in seconds.
+    solver that vary. The other settings make an instance, and so does each seed. `shift` is that of
+    the geometric mean, in seconds. The result has a `summary` with a row for each method, the
+    `ratios` of each time to the fastest, `notes` and `latex()`.
+
+    >>> table = gmd.compare(grid, storm, formulations=["bigm", "hull"], drivers=["search"])
+    >>> summary = gmd.performance(table).summary
     """
     if not {"status", "seconds"} <= set(getattr(table, "columns", ())):
         raise InputError("performance needs a table of sweep or compare, with status and seconds.")

@@ -44,13 +44,15 @@ def sweep(
     scheduler: "str | Cluster | None" = None,
     on_progress: OnProgress | None = None,
 ) -> pd.DataFrame:
-    """Solve each instance of a study file that the folder `out` does not hold yet.
+    """Solve each instance of a TOML study file that the folder `out` does not hold yet.
 
     They run in `jobs` local processes (default: one for each core), or on the Dask cluster at the
-    address `scheduler`, which may also be the cluster object.
-    `on_progress(done, total, failed)` is called at the start and after each
-    instance; `done` counts stored and failed ones too. Returns one row for each instance, as in
-    `results.csv`. A failure is a row with its `reason`, and Ctrl-C returns the table so far.
+    address `scheduler`, which may also be the cluster object. `on_progress(done, total, failed)` is
+    called at the start and after each instance; `done` counts stored and failed ones too. Returns
+    one row for each instance, as in `results.csv`, with costs in $/h. A failure is a row with its
+    `reason`, and Ctrl-C returns the table so far.
+
+    >>> table = gmd.sweep("study.toml", "results", jobs=2)  # doctest: +SKIP
     """
     require_one_cluster(jobs, scheduler)
     instances = read_study(study_path)

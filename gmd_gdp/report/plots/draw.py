@@ -49,10 +49,12 @@ def plot(thing: object, ax: "Axes | None" = None, *, kind: str | None = None) ->
     """Draw a grid, `gic`'s flows, a storm, a plan, a record, a replay, or a study's results.
 
     `kind` is "grid", "storm" or "bounds" for a plan, and with AC recourse "cost" or "intact_cost";
-    "strength" or "time" for a comparison;
-    "cost", "actions", "allowance" or "shedding" for a study; "field" or "storm" for a record;
-    "map" or "field" for a map; "hot_spots", "currents" or "field" for a replay.
-    The first is the default. Without `ax` the plot gets a new pyplot figure.
+    "strength" or "time" for a comparison; "cost", "actions", "allowance" or "shedding" for a study;
+    "field" or "storm" for a record; "map" or "field" for a map; "hot_spots", "currents" or "field"
+    for a replay. The first is the default. Without `ax` the plot gets a new pyplot figure. Returns
+    the axes.
+
+    >>> figure = gmd.plot(plan, kind="storm").figure
     """
     noun, painters = _painters(thing)
     kind = next(iter(painters)) if kind is None else kind
