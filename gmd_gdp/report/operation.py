@@ -37,6 +37,7 @@ def stress_report(
         "Made up of": cost_split(ac.costs, with_damage=False),
         "GIC losses": f"{ac.point.allowance_mvar.sum():z,.1f} Mvar",
         **point_facts(ac),
+        "Run": f"Ipopt from {ac.nlp}",
     }
     blocks = (
         Facts(title, facts),

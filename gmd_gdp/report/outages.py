@@ -52,6 +52,7 @@ def outages_report(
         "Outages": tally or "there is nothing to lose",
         "Worst": worst,
         "Worst added": added,
+        "Run": f"Ipopt from {table.attrs['nlp']}",
     }
     said = [row for row in rows if row.message]
     notes = [f"Without {_outage_name(grid, row)}: {row.message}" for row in said[:KEPT_ROWS]]

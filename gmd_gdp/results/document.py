@@ -23,7 +23,7 @@ FORMAT = 1
 _DISTRIBUTIONS = (
     "gmd-gdp",
     *("pyomo", "numpy", "scipy", "numba"),
-    *("clarabel", "pyscipopt", "gurobipy", "highspy", "casadi"),
+    *("clarabel", "pyscipopt", "gurobipy", "highspy", "casadi", "cyipopt"),
 )
 _encode = json.JSONEncoder(allow_nan=False).encode
 

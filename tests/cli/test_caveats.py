@@ -2,12 +2,14 @@
 
 import dataclasses
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from random_grids import changed
 
 import gmd_gdp as gmd
+from gmd_gdp.results.plan import EDITS_DROPPED
 from gmd_gdp.study.study_file import read_study
 
 SAID = "A device of 75 Mvar is left out."
@@ -58,6 +60,14 @@ def test_a_plan_keeps_them_and_its_free_shunts(cli, case):
     assert SAID in Path("plan.html").read_text("utf-8")
     words = cli("stress case.toml --field 1 0 --plan plan.json --out out.json").words
     assert stored()["options"]["free_shunts"] and "Reactive devices" in words
+
+
+@pytest.mark.parametrize("command", ["stress", "outages"])
+def test_an_exact_report_names_its_ipopt_and_the_edits_that_it_drops(cli, command):
+    plan = gmd.solve(gmd.load("b4gic"), gmd.Storm(0))
+    replace(plan, is_edited=True).save("plan.json")
+    words = cli(f"{command} b4gic --field 1 0 --plan plan.json --nlp casadi").words
+    assert "Run Ipopt from casadi" in words and EDITS_DROPPED in words
 
 
 def test_a_study_keeps_its_results_until_shunts_are_freed(cli, case):
