@@ -4,7 +4,6 @@ from collections import defaultdict
 from typing import Any
 
 from pyomo.common.collections import ComponentMap, ComponentSet, DefaultComponentMap
-from pyomo.common.config import ConfigDict, ConfigValue
 from pyomo.core import (
     Block,
     Constraint,
@@ -15,6 +14,7 @@ from pyomo.core import (
 )
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import ExpressionReplacementVisitor, identify_variables
+from pyomo.environ import SolverFactory
 from pyomo.gdp import Disjunct
 from pyomo.gdp.plugins.hull import Hull_Reformulation
 
@@ -36,7 +36,12 @@ class Hull(Transformation):
                 origins[disjunction] = DefaultComponentMap(int)
                 _spare_copies(rows)
         _PyomoHull().apply_to(
-            model, targets=targets, exact_hull_quadratic=True, well_defined_points=origins
+            model,
+            targets=targets,
+            exact_hull_quadratic=True,
+            well_defined_points=origins,
+            # It finds a point for a constraint that is undefined at zero. The default is Gurobi.
+            well_defined_points_heuristic_solver=SolverFactory("scip_direct"),
         )
 
 
@@ -95,16 +100,6 @@ def _sets_to_zero(row: Any) -> bool:
     return not x.fixed and low is not None and high is not None and bool(low <= 0 <= high)
 
 
-class _ScipWhenNeeded:
-    """Finds a point for a constraint that is undefined at zero. Pyomo's default needs Gurobi, and
-    takes longer to import than the transformation to run."""
-
-    def solve(self, model: Any, **options: Any) -> Any:
-        from pyomo.environ import SolverFactory
-
-        return SolverFactory("scip_direct").solve(model, **options)
-
-
 class _Replacer(ExpressionReplacementVisitor):
     """One serves all rows, as making it takes longer than a walk."""
 
@@ -119,10 +114,6 @@ class _Replacer(ExpressionReplacementVisitor):
 
 
 class _PyomoHull(Hull_Reformulation):
-    CONFIG = ConfigDict("gmd.hull")
-    CONFIG.declare_from(Hull_Reformulation.CONFIG, skip={"well_defined_points_heuristic_solver"})
-    CONFIG.declare("well_defined_points_heuristic_solver", ConfigValue(_ScipWhenNeeded()))
-
     def __init__(self) -> None:
         super().__init__()
         self._replacer = _Replacer()

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyomo.core import Block, Transformation, TransformationFactory
+from pyomo.environ import SolverFactory
 from pyomo.gdp.plugins.multiple_bigm import MultipleBigMTransformation
 
 from .nesting import outermost_disjunctions, relax_nested
@@ -11,7 +12,6 @@ from .nesting import outermost_disjunctions, relax_nested
 @TransformationFactory.register("gmd.mbigm", doc="Big-M, with each M found by optimisation")
 class MultipleBigM(Transformation):
     def _apply_to(self, model: Any, targets: Any = None) -> None:
-        from pyomo.environ import SolverFactory
 
         # Compound logic becomes disjunctions, and may become nested ones.
         blocks = [target for target in targets or [model] if target.ctype is Block]

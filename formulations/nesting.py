@@ -5,6 +5,7 @@ from typing import Any
 
 from pyomo.core import Block, Constraint, ConstraintList
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.gdp.plugins.bigm import BigM_Transformation
 
 
 def outermost_disjunctions(targets: Iterable[Any]) -> Iterator[Any]:
@@ -27,7 +28,6 @@ def relax_nested(
 
 
 def _relax(model: Any, parent: Any, disjunctions: list[Any]) -> None:
-    from pyomo.gdp.plugins.bigm import BigM_Transformation
 
     BigM_Transformation().apply_to(model, targets=disjunctions)
     # `gdp.mbigm` looks rows up by name, and cannot read the names that `gdp.bigm` gives them.

@@ -1,5 +1,6 @@
 """Every single outage under a plan and a field, beside the same outage of the intact grid."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -120,7 +121,7 @@ def _compile(grid: Grid, options: Options, topology: Topology, field: Field) -> 
 
 
 def _answer(
-    both: _Both, lost: Sequence[Switch], screen: bool, deadline: float | None = None
+    both: _Both, lost: Sequence[Switch], screen: bool, deadline: float = math.inf
 ) -> _Answer:
     rows = [beside(*both, switch, screen=screen, deadline=deadline) for switch in lost]
     before = {}

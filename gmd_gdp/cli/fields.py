@@ -129,12 +129,11 @@ def stress(
         ac = gmd_gdp.stress(
             grid, field, plan, nlp=operating.nlp, **options, **as_keywords(topology)
         )
+    answer = {"ac": ac_to_dict(ac), "caveats": ac.caveats}
     outputs.for_run(ac.point is not None).deliver(
         voice,
         stress_report(grid, field, topology, ac, options["free_shunts"]),
-        lambda: switched_to_dict(
-            "stress", grid, topology, {"ac": ac_to_dict(ac)}, options, field=field
-        ),
+        lambda: switched_to_dict("stress", grid, topology, answer, options, field=field),
         lambda: {name: getattr(ac, name) for name in tables},
     )
     return int(ac.point is None)
@@ -199,7 +198,9 @@ def outages(
             on_progress=on_progress,
         )
     found = table.empty or bool(table["shed_mw"].notna().any())
-    answer = {"before": table.attrs["before"], "outages": rows_of(table)}
+    answer = {name: table.attrs[name] for name in ("before", "nlp", "caveats")} | {
+        "outages": rows_of(table)
+    }
     with deferred_interrupt():
         outputs.for_run(found).deliver(
             voice,

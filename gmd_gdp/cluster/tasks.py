@@ -72,7 +72,7 @@ def run_tasks(
     tasks: Sequence[Task],
     call: Callable[[Task], tuple[Any, ...]],
     report: Callable[[Task, Any], None],
-    deadline: float | None = None,
+    deadline: float = math.inf,
 ) -> None:
     """Report each task once, as soon as it ends: its result, or as a string why there is none.
 
@@ -81,15 +81,13 @@ def run_tasks(
     """
     from distributed import KilledWorker, as_completed
 
-    end = math.inf if deadline is None else deadline
-
     def lost_among(together: Sequence[Task]) -> list[Task]:
         waiting = {
             client.submit(*call(task), pure=False, priority=-rank): task
             for rank, task in enumerate(together)
         }
         lost = []
-        seconds = max(end - time.monotonic(), 1e-3) if end < math.inf else None
+        seconds = max(deadline - time.monotonic(), 1e-3) if deadline < math.inf else None
         for future in as_completed(list(waiting), loop=client.loop, timeout=seconds):  # type: ignore[no-untyped-call]
             task = waiting.pop(future)
             try:
@@ -109,5 +107,5 @@ def run_tasks(
             if lost_among([suspect]):
                 report(suspect, "Its worker died each time, by a crash or for want of memory.")
     except TimeoutError:
-        if end == math.inf:
+        if deadline == math.inf:
             raise

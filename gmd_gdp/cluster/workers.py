@@ -62,12 +62,12 @@ class Workers:
         solve: Callable[..., Answer],
         tasks: Sequence[tuple[Any, ...]],
         report: Callable[[int, Answer | str], None],
-        deadline: float | None = None,
+        deadline: float = math.inf,
     ) -> None:
         """As `run_tasks`, by the task's place. A worker calls solve(solver, *task, deadline)."""
 
         def call(place: int) -> tuple[Any, ...]:
-            seconds = math.inf if deadline is None else deadline - time.monotonic()
+            seconds = deadline - time.monotonic()
             return _work, *self._sent, self._job.packed((solve, tasks[place], seconds))
 
         def unpack(place: int, outcome: bytes | str) -> None:
@@ -94,6 +94,4 @@ def _work(name: str, sent: bytes, task: bytes | None) -> bytes | None:
             return None
         job, solver = _solvers[name]
         solve, arguments, seconds = job.unpacked(task)
-        return job.packed(
-            solve(solver, *arguments, None if seconds == math.inf else arrived + seconds)
-        )
+        return job.packed(solve(solver, *arguments, arrived + seconds))

@@ -5,11 +5,14 @@ import time
 from collections.abc import Callable
 from typing import Unpack
 
+from gmd_gdp.drivers.appraisal import Appraisal
 from gmd_gdp.drivers.audit import audit_formulation
 from gmd_gdp.drivers.descent import relaxed_cost
 from gmd_gdp.drivers.finish import explain_if_no_plan
+from gmd_gdp.drivers.general.driver import drive_general_solver
 from gmd_gdp.drivers.rules.rulebook import Rulebook
 from gmd_gdp.drivers.run import Run
+from gmd_gdp.drivers.search.driver import search
 from gmd_gdp.drivers.start import starting_topology
 from gmd_gdp.drivers.triangle import TriangleSearch
 from gmd_gdp.errors import InputError
@@ -103,7 +106,6 @@ def solve(
     explain_if_no_plan(run, extended=model is not None)
     if not recover or run.stopped == "interrupted":
         return run.plan()
-    from gmd_gdp.drivers.appraisal import Appraisal
 
     appraisal = Appraisal(run)
     with run.stoppable():
@@ -187,8 +189,6 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
     with run.phase("build"), run.interruptible():
         program, obstacle = _program(run, extended, options.formulation if wants_search else None)
     if wants_search and program is not None:
-        from gmd_gdp.drivers.search.driver import search
-
         search(run, program, first, symmetric=extended is None)
         return
     if options.driver == "search":
@@ -207,7 +207,6 @@ def _drive(run: Run, extended: Term, first: Topology | None) -> None:
             run.note(
                 "An edit of a scenario holds for its field alone, and not for the disc's others."
             )
-    from gmd_gdp.drivers.general.driver import drive_general_solver
 
     drive_general_solver(run, extended, program, first)
 

@@ -12,6 +12,13 @@ import numpy as np
 from gmd_gdp.arrays import Array
 from gmd_gdp.clock import OutOfTime
 from gmd_gdp.drivers.run import Run
+from gmd_gdp.drivers.search.engine import Search
+from gmd_gdp.drivers.search.exhaustive import (
+    descend_by_two_flips,
+    is_exhaustible,
+    twin_rules,
+    whole_tree,
+)
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -59,7 +66,6 @@ class TriangleSearch:
 
     def _improve(self, scout: Run) -> None:
         """A triangle that is hard for one plan may be easy for another, which joins the rivals."""
-        from gmd_gdp.drivers.search.exhaustive import is_exhaustible
 
         program = _search(scout)
         starts = [_angles(self._corners)]
@@ -89,13 +95,6 @@ def _angles(fields: Array) -> Array:
 
 def _search(scout: Run) -> Relaxation:
     """For the best plan where the tree can be exhausted, and else the intact grid."""
-    from gmd_gdp.drivers.search.engine import Search
-    from gmd_gdp.drivers.search.exhaustive import (
-        descend_by_two_flips,
-        is_exhaustible,
-        twin_rules,
-        whole_tree,
-    )
 
     program = scout.recourse.relaxation(Options.formulation, scout.is_late)
     with Search(scout, program) as search:

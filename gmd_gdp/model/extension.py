@@ -1,10 +1,11 @@
 """Models that a user has extended: what they changed decides which drivers apply."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
-import numpy as np
+import networkx as nx
 from pyomo.core import (
     Block,
     BooleanVar,
@@ -42,11 +43,9 @@ def extension_of(model: Term) -> Extension:
 
 def seal(model: Term) -> None:
     """Remember our variables, and the parts that the search replaces by its own computations."""
-    model.sealed = _second_stage_fingerprint(model)
+    model.sealed = _second_stage(model)
     model.as_built, model.damage_bounds = _lasting_fingerprint(model), model.expected_damage.bounds
-    if model.problem.ambiguity.is_endless:
-        model.built_rows = _scenario_rows(model)
-        model.built_ranges = {x.name: x.bounds for b in _replaced(model) for x in _members(b, Var)}
+
     # The search puts the parts of a scenario that is a whole power flow on the model itself.
     own = model.scenario[0].component_map() if has_switches(model.scenario[0]) else ()
     model.reserved_names = frozenset(own) - set(model.component_map())
@@ -90,7 +89,7 @@ def own_values(model: Term, read: Callable[[Term], float]) -> dict[str, float]:
 
 def second_stage_change(model: Term) -> str | None:
     """How the user's extension reaches into the scenarios or the connectivity, if it does."""
-    if model.sealed != _second_stage_fingerprint(model):
+    if model.sealed != _second_stage(model):
         return "a scenario or the connectivity block was changed"
     inner = [x for block in _replaced(model) for x in _members(block, Var)]
     if part := _first_user(model, inner, (Constraint, Objective, LogicalConstraint)):
@@ -120,24 +119,26 @@ def weighting_change(model: Term) -> str | None:
 
     Fields that a driver adds later would know nothing of that.
     """
-    import networkx as nx
 
-    if lost := sorted(model.built_rows - (rows := _scenario_rows(model))):
-        return f"{lost[0][0]} was changed or deactivated"
-    place = {}
+    now, place = _second_stage(model), {}
+    for name, built in model.sealed.items():
+        if isinstance(built, str) and now.get(name) != built:
+            return f"{name} was changed or deactivated"
     for block in model.scenario.values():
-        for x in _members(block, Var):
-            if (built := model.built_ranges.get(x.name)) is not None:
-                place[id(x)] = block.name
-                (low, high), (least, most) = np.array([x.bounds, built], dtype=float)
-                if not (np.isnan(least) or low >= least) or not (np.isnan(most) or high <= most):
-                    return f"the bounds of {x.name} were widened"
+        for x in (x for x in _members(block, Var) if x.name in model.sealed):
+            place[id(x)], (low, high), (least, most) = (
+                block.name,
+                now[x.name][:2],
+                model.sealed[x.name][:2],
+            )
+            if low < least or high > most:
+                return f"the bounds of {x.name} were widened"
     place |= {id(_numeric(x)): x.name for x in _own_variables(model) if _numeric(x) is not None}
     place |= dict.fromkeys(map(id, [model.expected_damage, *model.tilt.values()]), "the cost")
-    ours = {name for name, _ in rows & model.built_rows}
+
     links: nx.Graph[str] = nx.Graph()
     for part in _members(model, (Constraint, Objective, LogicalConstraint)):
-        if part.name not in ours and not _is_generated(part):
+        if part.name not in model.sealed and not _is_generated(part):
             used = {place.get(id(_numeric(x))) for x in identify_variables(part.expr)}
             used |= {"the cost"} if part.ctype is Objective else set()
             links.add_edges_from((part.name, name) for name in used if name)
@@ -148,11 +149,6 @@ def weighting_change(model: Term) -> str | None:
         if len(ends) > 1:
             return f"{nx.shortest_path(links, *ends[:2])[1]} ties {ends[0]} to {ends[1]}"
     return None
-
-
-def _scenario_rows(model: Term) -> frozenset[tuple[str, str]]:
-    blocks = (block for block in model.scenario.values() if block.active)
-    return frozenset((c.name, str(c.expr)) for block in blocks for c in _members(block, Constraint))
 
 
 def is_edited(model: Term) -> bool:
@@ -211,30 +207,35 @@ def ancestors(part: Term) -> Iterator[Term]:
         yield part
 
 
-def _second_stage_fingerprint(model: Term) -> str:
-    facts = [str(c.expr) for c in getattr(model, "only_distribution", {}).values() if c.active]
-    for block in _replaced(model):
-        facts.append(str(block.active))
-        facts += [str(c.expr) for c in _members(block, (Constraint, LogicalConstraint))]
-        facts += map(_limits, _members(block, Var))
-        facts.append(str(len(_members(block, Disjunction))))
-    return _digest(facts)
+def _second_stage(model: Term) -> dict[str, Any]:
+    """By name: each active row as text, each variable's terms, and each block's disjunctions."""
+    rows = [c for c in getattr(model, "only_distribution", {}).values() if c.active]
+    facts: dict[str, Any] = {}
+    for block in (block for block in _replaced(model) if block.active):
+        rows += _members(block, (Constraint, LogicalConstraint))
+        facts |= {x.name: _terms(x) for x in _members(block, Var)}
+        facts[block.name] = len(_members(block, Disjunction))
+    return facts | {row.name: str(row.expr) for row in rows}
 
 
 def _lasting_fingerprint(model: Term) -> str:
-    facts = [_limits(x) for x in _declared(model, Var) if x.local_name != "binary_indicator_var"]
+    facts = [
+        str(_terms(x)) for x in _declared(model, Var) if x.local_name != "binary_indicator_var"
+    ]
     facts += [str(logic.expr) for logic in _declared(model, LogicalConstraint)]
     for part in _declared(model, (Constraint, Objective)):
         blocks = list(ancestors(part))
         was_transformed = any(b.ctype is Disjunct and not b.active for b in blocks)
         if was_transformed or (part.active and all(b.active for b in blocks)):
             facts.append(str(part.expr))
-    return _digest(sorted(facts))
+    return hashlib.sha256("\n".join(sorted(facts)).encode()).hexdigest()
 
 
-def _limits(x: Term) -> str:
-    return str((x.bounds, x.fixed, x.is_integer()))
-
-
-def _digest(facts: Iterable[str]) -> str:
-    return hashlib.sha256("\n".join(facts).encode()).hexdigest()
+def _terms(x: Term) -> tuple[float, float, bool, bool]:
+    low, high = x.bounds
+    return (
+        -math.inf if low is None else low,
+        math.inf if high is None else high,
+        x.fixed,
+        x.is_integer(),
+    )

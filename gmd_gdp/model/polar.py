@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from typing import Any, NamedTuple
 
+from networkx.utils import UnionFind
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
 from pyomo.core import (
@@ -169,7 +170,6 @@ class Polar(Representation):
 
     def _set_ties(self) -> None:
         """A tie that closes a loop of ties would repeat their equations, which Ipopt dislikes."""
-        from networkx.utils import UnionFind
 
         m = self.block
         merged: Any = UnionFind()

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pyomo.environ  # noqa: F401  (it registers the writers)
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, value
 from pyomo.core.expr import ExpressionReplacementVisitor, identify_variables
 from pyomo.gdp import Disjunct
@@ -27,7 +28,6 @@ _LONGEST_NAME = 200
 
 def model_files(model: Term, suffix: str) -> dict[str, bytes]:
     """The contents by suffix. An NL file keeps its names in two more, `.row` and `.col`."""
-    import pyomo.environ  # noqa: F401  (it registers the writers)
 
     flat = _flattened(model, most_degree=None if suffix == ".nl" else 2)
     with TemporaryDirectory() as folder:

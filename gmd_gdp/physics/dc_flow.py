@@ -1,7 +1,6 @@
 """Currents of one topology, by one linear solve. They are linear in the field."""
 
-from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,24 +13,10 @@ from gmd_gdp.grid.dc import DcNetwork
 from gmd_gdp.grid.graph import part_labels
 from gmd_gdp.grid.topology import Topology
 
-_DENSE_ENTRIES = 10_000
-"""A matrix this small is quicker dense."""
-
 
 def _matrix(values: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]) -> Any:
-    entries = np.asarray(values, float), (np.asarray(rows, int), np.asarray(columns, int))
-    if shape[0] * shape[1] > _DENSE_ENTRIES:
-        return sparse.csc_array(entries, shape=shape)
-    dense = np.zeros(shape)
-    np.add.at(dense, entries[1], entries[0])
-    return dense
-
-
-def _solver(matrix: Any) -> Callable[[Array], Any]:
-    if isinstance(matrix, np.ndarray):
-        return partial(np.linalg.solve, matrix)
-
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+    places = np.asarray(rows, int), np.asarray(columns, int)
+    return sparse.csc_array((np.asarray(values, float), places), shape=shape)
 
 
 @lru_cache(maxsize=4)
@@ -66,7 +51,8 @@ class DcFlow:
         values = np.concatenate([siemens, siemens, -siemens, -siemens, np.ones(len(anchors))])
         rows = np.concatenate([tail, head, tail, head, anchors])
         columns = np.concatenate([tail, head, head, tail, anchors])
-        self._solve = _solver(_matrix(values, rows, columns, (nodes, nodes)))
+        conductances = _matrix(values, rows, columns, (nodes, nodes))
+        self._solve = splu(conductances, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
         self._anchor = anchors[self.island]
 
     def _respond(self, induced_volts: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyomo.core import (
@@ -31,13 +31,11 @@ from gmd_gdp.model.second_stage import (
     add_multipliers,
 )
 from gmd_gdp.model.switching import add_switches, cost_of_actions
+from gmd_gdp.recourse.exact.pricing import Pricing
 from gmd_gdp.recourse.relaxed.points import Solution, solved_multipliers
 from gmd_gdp.recourse.relaxed.relaxation import Evaluation, Relaxation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.uncertainty.scenario import Distribution, as_key, distinct
-
-if TYPE_CHECKING:
-    from gmd_gdp.recourse.exact.pricing import Pricing
 
 
 class Recourse(ABC):
@@ -83,7 +81,7 @@ class Recourse(ABC):
         """A model's solution as a plan. `own` is the distribution of a user's edited scenarios."""
 
     @abstractmethod
-    def pricing(self, client: Any = None) -> "Pricing":
+    def pricing(self, client: Any = None) -> Pricing:
         """Exact costs, with the workers of a Dask `client` if one is given."""
 
     def first_stage_model(self) -> Term:

@@ -41,11 +41,12 @@ def document(
 
     The options of a result that dispatches the grid must hold `free_shunts`.
     """
+    assumed = caveats(grid, options.get("free_shunts")) if grid else ()
     return {
         "format": FORMAT,
         "command": command,
         **_strict(answer),
-        "caveats": list(caveats(grid, options.get("free_shunts"))) if grid else [],
+        "caveats": list(answer.get("caveats", assumed)),
         "options": _strict(options),
         "versions": dict(versions()),
         "inputs": _strict(inputs) | ({"grid": grid_to_dict(grid)} if grid else {}),

@@ -10,8 +10,9 @@ from pyomo.common.tee import capture_output
 from pyomo.opt import TerminationCondition as Ending
 
 from gmd_gdp.errors import InputError, SolverError
+from gmd_gdp.results.plan import Status
 from gmd_gdp.solvers.program import sole_objective
-from gmd_gdp.solvers.request import Outcome, Request, Status
+from gmd_gdp.solvers.request import Outcome, Request
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,9 @@ import gurobipy
 from gurobipy import GRB
 
 from gmd_gdp.errors import InputError, SolverError
+from gmd_gdp.results.plan import Status
 from gmd_gdp.solvers.program import Program, bounds
-from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Status, Watch, watching
+from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Watch, watching
 
 _STATUS: dict[int, Status] = {
     GRB.OPTIMAL: "optimal",

@@ -89,7 +89,7 @@ class CompiledNlp:
         *,
         without: Indices | None = None,
         options: Mapping[str, Any] = {},
-        deadline: float | None = None,
+        deadline: float = math.inf,
     ) -> NlpResult:
         """Start from `x`, or else the variables' values. `deadline` is on `time.monotonic`.
 
@@ -115,7 +115,7 @@ class CompiledNlp:
         if multipliers:
             multipliers = multipliers._replace(rows=(holds * multipliers.rows)[rows])
         with deferred_interrupt() as self._stop.pressed:
-            self._stop.deadline = math.inf if deadline is None else deadline
+            self._stop.deadline = deadline
             answer = ipopt(x, p, Limits(lower, upper, floors[rows], ceilings[rows]), multipliers)
         on_rows = np.zeros(len(active))
         on_rows[rows] = holds[rows] * answer.multipliers.rows

@@ -26,10 +26,11 @@ from pyomo.opt import TerminationCondition
 from scipy import sparse
 
 from gmd_gdp.errors import InputError, SolverError
+from gmd_gdp.results.plan import Status
 from gmd_gdp.solvers.conic import NotConicError, conic_form
 from gmd_gdp.solvers.ipopt_plugin import IpoptPlugin
 from gmd_gdp.solvers.program import Program, resting_value
-from gmd_gdp.solvers.request import ROUNDING, Outcome, Request, Status, Watch, watching
+from gmd_gdp.solvers.request import ROUNDING, Outcome, Request, Watch, watching
 
 log = logging.getLogger(__name__)
 # MindtPy logs its whole configuration, and routine events as errors.

@@ -6,11 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
+from gmd_gdp.results.plan import Status
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 
-Status = Literal["optimal", "time_limit", "feasible", "interrupted", "infeasible"]
 Reader = Callable[[Any], float]
 """A Pyomo variable's value in one solution."""
 

@@ -12,8 +12,9 @@ from pyomo.core.expr import UnaryFunctionExpression, is_fixed
 from pyscipopt import SCIP_EVENTTYPE
 
 from gmd_gdp.errors import InputError, SolverError
+from gmd_gdp.results.plan import Status
 from gmd_gdp.solvers.program import Program, bounds
-from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Status, Watch, watching
+from gmd_gdp.solvers.request import NoOptimumError, Outcome, Request, Watch, watching
 
 _STATUS: dict[str, Status] = {
     "optimal": "optimal",

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from gmd_gdp.arrays import Array
 from gmd_gdp.errors import InputError
+from gmd_gdp.records.record import Record, require_record
 from gmd_gdp.uncertainty.ambiguity import Ambiguity
 from gmd_gdp.uncertainty.cover import covering_polygon, northward
 from gmd_gdp.uncertainty.mean_support import MeanSupport
@@ -23,9 +24,6 @@ from gmd_gdp.uncertainty.polygons import (
 )
 from gmd_gdp.uncertainty.scenario import CALM, Field
 from gmd_gdp.uncertainty.support import HalfDisc, Polygon, Support
-
-if TYPE_CHECKING:
-    from gmd_gdp.records.record import Record
 
 BEST_TRIANGLE = "inner:best"
 _CALM_V_PER_KM = 1e-9
@@ -68,9 +66,8 @@ class Storm:
         _ = self.vertices, self.ambiguity  # refuses an unknown support and a mean outside it
 
     @classmethod
-    def from_record(cls, record: "Record") -> Self:
+    def from_record(cls, record: Record) -> Self:
         """A polygon around every sample of a uniform record, folded north, and their mean."""
-        from gmd_gdp.records.record import require_record
 
         require_record(record)
         record.require_uniform("a storm to plan against")

@@ -162,9 +162,8 @@ def test_a_plan_gives_the_switches_and_must_fit_the_grid():
         objective=1.0,
         topology=topology,
     )
-    assert (
-        stress(grid, (5, 4), plan).cost
-        == StressSolver(grid, Options()).solve(topology, (5, 4)).cost
+    assert stress(grid, (5, 4), plan).cost == pytest.approx(
+        StressSolver(grid, Options()).solve(topology, (5, 4)).cost, rel=1e-12
     )
     assert stress(grid, (5, 4), plan).cost != pytest.approx(stress(grid, (5, 4)).cost)
     with pytest.raises(InputError, match="branch 22"):

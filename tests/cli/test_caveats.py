@@ -66,7 +66,8 @@ def test_a_plan_keeps_them_and_its_free_shunts(cli, case):
 def test_an_exact_report_names_its_ipopt_and_the_edits_that_it_drops(cli, command):
     plan = gmd.solve(gmd.load("b4gic"), gmd.Storm(0))
     replace(plan, is_edited=True).save("plan.json")
-    words = cli(f"{command} b4gic --field 1 0 --plan plan.json --nlp casadi").words
+    words = cli(f"{command} b4gic --field 1 0 --plan plan.json --nlp casadi --out out.json").words
+    assert EDITS_DROPPED in json.loads(Path("out.json").read_text("utf-8"))["caveats"]
     assert "Run Ipopt from casadi" in words and EDITS_DROPPED in words
 
 

@@ -1,6 +1,7 @@
 """`mitigate` on workers gives the plan that it gives alone."""
 
 import gc
+import math
 import time
 import uuid
 
@@ -38,7 +39,7 @@ def test_candidates_are_solved_on_the_workers(cluster, monkeypatch, recourse):
     costs = [here.solve(topology, cutoff=0).cost for topology in topologies]
     with connected(0, cluster[0]) as client:
         solver = recourse_of(problem).pricing(client)
-        solver.prefetch(topologies, solver.solve(Topology()).point, None)
+        solver.prefetch(topologies, solver.solve(Topology()).point, math.inf)
         monkeypatch.setattr(
             "gmd_gdp.recourse.exact.local_ac.LocalAc.solve", lambda *_: pytest.fail("here")
         )

@@ -97,8 +97,10 @@ def test_loss_prices_give_the_slope_of_the_cost(grid):
     storm = Storm(15, (5, 4), "inner:5")
     solver = recourse_of(Problem(grid, storm, Options())).pricing()
     solver.solve(Topology())
-    fields, prices, _ = solver.sensitivities()
-    losses = Losses(Problem(grid, storm, Options()), Topology()).mvar(fields)
+    fields, prices, *_ = solver.sensitivities()
+    losses = solver.problem.network.losses_mvar(
+        fields @ solver.problem.effective_amps(Topology()).T
+    )
     rise = cost(scaled(1.001), storm, Topology()) - cost(scaled(0.999), storm, Topology())
     assert (prices * losses).sum() == pytest.approx(rise / 0.002, rel=1e-3)
 
@@ -179,9 +181,9 @@ def test_a_dark_transformer_carries_gic_and_needs_no_allowance():
     lit = solver.solve(Topology())
     dark = solver.solve(blackout, lit.point)
     assert (
-        Losses(Problem(grid, storm, Options()), blackout)
-        .mvar(storm.ambiguity.support.corners)
-        .sum()
+        solver.problem.network.losses_mvar(
+            storm.vertices @ solver.problem.effective_amps(blackout).T
+        ).sum()
         > 100
     )
     assert dark.cost == pytest.approx(500 * sum(b.load_mw + b.load_mvar for b in grid.buses))

@@ -61,7 +61,7 @@ def test_the_bound_rises_past_the_relaxation_and_never_past_a_verified_cost(reco
     problem = Problem(random_grid(1), TRIANGLE, Options(recourse=recourse, **TIGHT))
     pricing = recourse_of(problem).pricing()
     cost = pricing.solve(topology, refine=True).cost
-    search, bounds = pricing.spatial_bound(topology, -math.inf, None), []
+    search, bounds = pricing.spatial_bound(topology, -math.inf, math.inf), []
     while search.can_raise(0.999 * cost) and len(bounds) < 200:
         search.step(0.999 * cost, 1.02 * cost, lambda: False)
         bounds.append(search.bound)

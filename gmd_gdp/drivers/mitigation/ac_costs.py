@@ -34,9 +34,8 @@ class AcCosts:
         """What a simpler plan may cost. It is set when the search is over."""
 
     @property
-    def deadline(self) -> float | None:
-        deadline = self.run.deadline if self.run.incumbent else self.run.last_moment
-        return None if deadline == math.inf else deadline
+    def deadline(self) -> float:
+        return self.run.deadline if self.run.incumbent else self.run.last_moment
 
     def prefetch(self, topologies: list[Topology], start: OperatingPoint | None) -> None:
         """These are about to be priced, which workers can do side by side."""
@@ -67,7 +66,10 @@ class AcCosts:
         cost = ac.costs.total
         # A further start can only lower a cost, but further fields can raise it.
         self.known[topology] = cost if ac.fields else min(cost, self.known.get(topology, math.inf))
-        worst, is_refined = self.pricing.distribution(), self.pricing.is_refined(topology)
+        worst, is_refined = (
+            self.pricing.sensitivities().distribution,
+            self.pricing.is_refined(topology),
+        )
         return Candidate(
             topology,
             cost,

@@ -23,7 +23,7 @@ from gmd_gdp.recourse.exact.stress import Solve, StressSolver
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.results.pricing import action_cost, expected_costs, field_costs
 from gmd_gdp.uncertainty.sampled import Samples
-from gmd_gdp.uncertainty.scenario import Distribution, Field, as_key, folded, in_words
+from gmd_gdp.uncertainty.scenario import Field, as_key, folded, in_words
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class _Landscape:
 
     def _prepare(self, fields: Iterable[Iterable[float]]) -> None:
         stress = self._owner.stress
-        solves = self.solves_for(fields) if stress.prefetch.is_on else []
+        solves = self.solves_for(fields) if stress.prefetch.workers else []
         if solves and solves[0][:2] not in stress.prefetch.answers:
             stress.request(solves, self._owner.deadline)
 
@@ -80,7 +80,7 @@ class _Landscape:
         """Keep the cheaper of this solution and any earlier one. Ipopt's optima are local."""
         owner, key = self._owner, folded(field)
         ac = owner.stress.solve(self.topology, field, start, owner.deadline)
-        if ac.cost is None and owner.deadline is not None and time.monotonic() >= owner.deadline:
+        if ac.cost is None and time.monotonic() >= owner.deadline:
             raise _Late(ac.message)
         if ac.cost is None and key not in self.solutions:
             raise NoPointError(f"At {in_words(field)}: {ac.message}")
@@ -106,7 +106,7 @@ class AcPricing(Pricing):
         self._recourse, self.problem = recourse, (problem := recourse.problem)
         terms, self._calm = (problem.grid, problem.options, problem.storm), problem.support.calm
         self._stress = StressSolver(*terms, client and Workers(client, StressSolver, *terms))
-        self.deadline: float | None = None
+        self.deadline: float = math.inf
         self._hard: list[Field] = []
         """The worst fields of the latest refined topologies, which are tried on every other."""
         self._kept: OrderedDict[Topology, _Landscape] = OrderedDict()
@@ -117,7 +117,7 @@ class AcPricing(Pricing):
         self,
         topology: Topology,
         start: OperatingPoint | None = None,
-        deadline: float | None = None,
+        deadline: float = math.inf,
         *,
         cutoff: float = math.inf,
         refine: bool = False,
@@ -154,7 +154,7 @@ class AcPricing(Pricing):
         return self.stress.prefetch.width
 
     def prefetch(
-        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float | None
+        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float
     ) -> None:
         initial = self.problem.ambiguity.initial
         solves = [s for t in topologies for s in self._landscape(t, start).solves_for(initial)]
@@ -163,7 +163,7 @@ class AcPricing(Pricing):
     def is_refined(self, topology: Topology) -> bool:
         return topology in self._kept and self._kept[topology].samples.is_refined
 
-    def survey(self, topology: Topology, fields: list[Field], deadline: float | None) -> AcSolution:
+    def survey(self, topology: Topology, fields: list[Field], deadline: float) -> AcSolution:
         """As `solve`, with these fields and a lattice added, as far as time allows."""
         ac = self.solve(topology, None, deadline)
         if ac.cost is None:
@@ -177,7 +177,7 @@ class AcPricing(Pricing):
         return self._summary(self._kept[topology])
 
     def in_field(
-        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float | None
+        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float
     ) -> AcSolution:
         """The power flow of `stress`."""
         self.deadline, landscape = deadline, self._landscape(topology, start)
@@ -187,9 +187,7 @@ class AcPricing(Pricing):
             return AcSolution(status="failed", message=str(reason))
         return _labelled(landscape.solutions[folded(field)], field)
 
-    def spatial_bound(
-        self, topology: Topology, bound: float, deadline: float | None
-    ) -> FieldSearches:
+    def spatial_bound(self, topology: Topology, bound: float, deadline: float) -> FieldSearches:
         """In its worst fields, or where Ipopt has failed in the strongest ones."""
         if self.solve(topology, None, deadline).cost is None:
             samples = Samples(self.problem.ambiguity, lambda field: math.hypot(*field))
@@ -200,20 +198,17 @@ class AcPricing(Pricing):
             costs = {folded(field): cost for field, cost in samples.costs.items()}
         return FieldSearches(self._recourse, topology, bound, samples.worst(), costs)
 
-    def distribution(self) -> Distribution:
-        assert self._last is not None
-        return self._last.samples.worst()
-
     def sensitivities(self) -> Sensitivities:
         assert self._last is not None
-        weights = self.distribution().folded_weights
+        weights = (worst := self._last.samples.worst()).folded_weights
         points = [
             PricedPoint(weight, point, self.stress.bus_prices(point))
             for field, weight in weights.items()
             if (point := self._last.solutions[field].point) is not None
         ]
         per_pu = np.array([at.weight * at.bus_prices.imag * at.point.vm for at in points])
-        return Sensitivities(np.array(list(weights)), per_pu / self.problem.grid.base_mva, points)
+        per_mvar = per_pu / self.problem.grid.base_mva
+        return Sensitivities(np.array(list(weights)), per_mvar, points, worst)
 
     def _landscape(self, topology: Topology, start: OperatingPoint | None) -> _Landscape:
         origin = self._kept.get(self._origins.get(start, topology)) if start else None

@@ -1,7 +1,7 @@
 """AC recourse as a GDP: each scenario is a whole power flow, which bears its actual losses."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Expression, Objective, Reals, value
@@ -16,15 +16,14 @@ from gmd_gdp.model.power_flow import operating_cost
 from gmd_gdp.model.second_stage import add_losses
 from gmd_gdp.model.switching import add_switches, indicators, require
 from gmd_gdp.model.tight import add_relaxed_power_flow, add_series_continuity
+from gmd_gdp.recourse.ac.pricing import AcPricing
 from gmd_gdp.recourse.ac.relaxation import AcRelaxation, sampled_candidate
 from gmd_gdp.recourse.base import Recourse
+from gmd_gdp.recourse.exact.pricing import Pricing
 from gmd_gdp.recourse.relaxed.points import Solution, relaxed_point
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.pricing import action_cost
 from gmd_gdp.uncertainty.scenario import Distribution, as_key
-
-if TYPE_CHECKING:
-    from gmd_gdp.recourse.exact.pricing import Pricing
 
 
 class AcRecourse(Recourse):
@@ -88,8 +87,7 @@ class AcRecourse(Recourse):
         )
         return replace(found, objective=objective, variables=own_values(model, read))
 
-    def pricing(self, client: Any = None) -> "Pricing":
-        from gmd_gdp.recourse.ac.pricing import AcPricing  # loads CasADi
+    def pricing(self, client: Any = None) -> Pricing:
 
         return AcPricing(self, client)
 

@@ -24,8 +24,7 @@ from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.recourse.spatial import SpatialSearch
 from gmd_gdp.results.candidate import MISLEADING_RATIO, Candidate
 from gmd_gdp.results.point import AcSolution, OperatingPoint
-from gmd_gdp.results.verification import Verifier
-from gmd_gdp.uncertainty.scenario import Distribution, Field
+from gmd_gdp.uncertainty.scenario import Field
 from gmd_gdp.uncertainty.support import HalfDisc
 
 log = logging.getLogger(__name__)
@@ -46,12 +45,12 @@ class AllowancePricing(Pricing):
         self._prefetch = Prefetch(AllowancePricing._solved, workers)
         self._recourse = recourse
         self.problem = problem = recourse.problem
-        self._verifier = Verifier(problem.grid, problem.options.free_shunts)
+
         self._slots = len(problem.support.corners)
         if problem.support.has_arc:
             fewest, most = _DISC_FIELDS
             self._slots = min(max(_DISC_LOSS_ROWS // (len(problem.cores_at) or 1), fewest), most)
-        self._scenarios = ScenarioAc(problem, self._verifier, self._slots)
+        self._scenarios = ScenarioAc(problem, self._slots)
         self._warm_starts: WeakKeyDictionary[OperatingPoint, WarmStart] = WeakKeyDictionary()
         self._last: Solved | None = None
 
@@ -59,7 +58,7 @@ class AllowancePricing(Pricing):
         self,
         topology: Topology,
         start: OperatingPoint | None = None,
-        deadline: float | None = None,
+        deadline: float = math.inf,
         *,
         cutoff: float = math.inf,
         refine: bool = False,
@@ -78,7 +77,7 @@ class AllowancePricing(Pricing):
         return self._prefetch.width
 
     def prefetch(
-        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float | None
+        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float
     ) -> None:
 
         tasks = {t: (t, start, self._warm(start), math.inf) for t in topologies}
@@ -93,7 +92,7 @@ class AllowancePricing(Pricing):
         start: OperatingPoint | None,
         warm: WarmStart | None,
         cutoff: float,
-        deadline: float | None,
+        deadline: float,
     ) -> Solved | AcSolution:
         """The second is a failure."""
         amps, support = self.problem.effective_amps(topology), self.problem.support
@@ -112,10 +111,6 @@ class AllowancePricing(Pricing):
         except NoPointError as error:
             return AcSolution(status="failed", message=str(error))
 
-    def distribution(self) -> Distribution:
-        assert self._last is not None
-        return self._last.distribution
-
     @cached_property
     def _actual(self) -> AcPricing:
         """In an actual field there is no allowance, and the generators are dispatched anew."""
@@ -126,11 +121,11 @@ class AllowancePricing(Pricing):
         return self._actual.stress
 
     def in_field(
-        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float | None
+        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float
     ) -> AcSolution:
         return self._actual.in_field(topology, field, start, deadline)
 
-    def warning(self, plan: Candidate, deadline: float | None) -> str | None:
+    def warning(self, plan: Candidate, deadline: float) -> str | None:
         actual = self._actual.solve(plan.topology, None, deadline).cost
         if actual is None or not actual > MISLEADING_RATIO * plan.objective > 0:
             return None
@@ -140,9 +135,7 @@ class AllowancePricing(Pricing):
             'reactor that no grid has. For a plan to operate by, use --recourse ac (recourse="ac").'
         )
 
-    def spatial_bound(
-        self, topology: Topology, bound: float, deadline: float | None
-    ) -> SpatialBound:
+    def spatial_bound(self, topology: Topology, bound: float, deadline: float) -> SpatialBound:
         return SpatialSearch(self._recourse, topology, bound)
 
     def sensitivities(self) -> Sensitivities:

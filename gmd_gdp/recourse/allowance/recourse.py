@@ -1,7 +1,7 @@
 """The paper's two stages: one power flow with an allowance, then a bill for loss beyond it."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pyomo.core import Constraint, Expression, NonNegativeReals, Var
 
@@ -12,16 +12,16 @@ from gmd_gdp.model.equations import Term
 from gmd_gdp.model.power_flow import operating_cost
 from gmd_gdp.model.second_stage import add_losses
 from gmd_gdp.model.tight import add_relaxed_power_flow
+from gmd_gdp.recourse.allowance.kkt import worst_field_by_kkt
 from gmd_gdp.recourse.allowance.points import priced, relaxed_damage
+from gmd_gdp.recourse.allowance.pricing import AllowancePricing
 from gmd_gdp.recourse.allowance.relaxation import AllowanceRelaxation
 from gmd_gdp.recourse.base import Recourse
+from gmd_gdp.recourse.exact.pricing import Pricing
 from gmd_gdp.recourse.relaxed.points import Solution, current_value, solved_multipliers
 from gmd_gdp.recourse.relaxed.relaxation import Evaluation
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.uncertainty.scenario import Distribution
-
-if TYPE_CHECKING:
-    from gmd_gdp.recourse.exact.pricing import Pricing
 
 
 class Allowance(Recourse):
@@ -62,12 +62,9 @@ class Allowance(Recourse):
             solved_multipliers(master),
         )
         if self.problem.options.subproblem == "kkt":
-            from gmd_gdp.recourse.allowance.kkt import worst_field_by_kkt
-
             return worst_field_by_kkt(self.problem, damage, multipliers)
         return self.problem.ambiguity.next_scenario(damage, multipliers)
 
-    def pricing(self, client: Any = None) -> "Pricing":
-        from gmd_gdp.recourse.allowance.pricing import AllowancePricing  # loads CasADi
+    def pricing(self, client: Any = None) -> Pricing:
 
         return AllowancePricing(self, client)

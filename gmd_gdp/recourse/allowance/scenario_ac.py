@@ -9,15 +9,12 @@ from gmd_gdp.arrays import Array
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.equations import DOLLARS
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.model.second_stage import multipliers_of
 from gmd_gdp.recourse.allowance.damage import exact_damage
 from gmd_gdp.recourse.allowance.exact_model import set_scenarios, two_stage_model
 from gmd_gdp.recourse.exact.local_ac import LocalAc
 from gmd_gdp.recourse.exact.sensitivities import PricedPoint, Sensitivities
 from gmd_gdp.results.point import AcSolution, OperatingPoint
-from gmd_gdp.results.verification import Verifier
 from gmd_gdp.solvers.ipopt_builds import Multipliers, NlpResult
-from gmd_gdp.uncertainty.scenario import Distribution
 
 _NEGLIGIBLE_LOSS_PU = 1e-10
 
@@ -36,7 +33,7 @@ class Solved:
     """`cost` is the point's true one, over the whole support; `model_cost` is over the fields."""
 
     solution: AcSolution
-    distribution: Distribution
+
     point: OperatingPoint
     cost: float
     model_cost: float
@@ -47,10 +44,11 @@ class Solved:
 class ScenarioAc:
     """One compiled model with room for `slots` fields."""
 
-    def __init__(self, problem: Problem, verifier: Verifier, slots: int) -> None:
+    def __init__(self, problem: Problem, slots: int) -> None:
         self._problem, self._buses = problem, list(problem.cores_at)
-        self._lossy = np.array([verifier.network.position[i] for i in self._buses], dtype=int)
-        self.local = LocalAc(verifier, two_stage_model(problem, slots))
+        place = {bus.id: index for index, bus in enumerate(problem.grid.live_buses)}
+        self._lossy = np.array([place[i] for i in self._buses], dtype=int)
+        self.local = LocalAc(two_stage_model(problem, slots))
         model = self.local.model
         places = self.local.nlp.places
         self._excess = places(model.excess.values()).reshape(slots, -1)
@@ -64,7 +62,7 @@ class ScenarioAc:
         fields: Array,
         start: OperatingPoint | None,
         warm: WarmStart | None,
-        deadline: float | None,
+        deadline: float,
     ) -> Solved:
         """Raises `NoPointError` if no start leads to a verified point."""
         base_mva = self._problem.grid.base_mva
@@ -84,15 +82,13 @@ class ScenarioAc:
         damage = exact_damage(problem, amps, point.vm, point.allowance_mvar)
         worst = problem.ambiguity.worst_case(damage)
         solution = self.local.solution(topology, optimum, worst.scenarios, worst.expected)
+        priced = PricedPoint(1.0, point, self.local.bus_prices(iterate))
         return Solved(
             solution,
-            worst,
             point,
             solution.cost or 0.0,
             DOLLARS * iterate.objective,
-            Sensitivities(
-                fields, prices, [PricedPoint(1.0, point, self.local.bus_prices(iterate))]
-            ),
+            Sensitivities(fields, prices, [priced], worst),
             WarmStart(iterate, fields, np.abs(exposure)),
         )
 
@@ -101,12 +97,11 @@ class ScenarioAc:
             return 0.0
         weights = iterate.multipliers.rows[self._ceiling[: len(fields)]]
         moments = self._problem.ambiguity.moments
-        multipliers = np.append(iterate.x, 0.0)[
-            self.local.nlp.places(multipliers_of(self.local.model))
+        multipliers = self.local.values(iterate.x, "tilt")[
+            : len(self._problem.ambiguity.moment_names)
         ]
-        return np.asarray(
-            DOLLARS * weights * ((moments(fields) - moments(0 * fields)) @ multipliers)
-        )
+        slopes = (moments(fields) - moments(0 * fields)) @ multipliers
+        return np.asarray(DOLLARS * weights * slopes)
 
     def _carried_over(self, warm: WarmStart, fields: Array) -> NlpResult:
         """Each field takes the excess of the nearest old one, and a share of its probability."""

@@ -1,5 +1,6 @@
 """N-1 contingencies under one field, each with its GIC solved again and a new dispatch."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +52,7 @@ class Contingencies:
             return None
         return self._solver.centred(self._topology, self._field, point)
 
-    def solved(self, lost: Switch, deadline: float | None = None) -> Outage:
+    def solved(self, lost: Switch, deadline: float = math.inf) -> Outage:
         if lost in self._known:
             return self._known[lost]
         ac = self._solver.solve(self._without(lost), self._field, self.before.point, deadline)
@@ -62,7 +63,7 @@ class Contingencies:
         )
         return self._known[lost]
 
-    def screened(self, lost: Switch, deadline: float | None = None) -> Outage:
+    def screened(self, lost: Switch, deadline: float = math.inf) -> Outage:
         """It is solved after all, unless a power flow shows that it needs no shedding."""
         if lost in self._known or self._centre is None:
             return self.solved(lost, deadline)
@@ -79,7 +80,7 @@ def beside(
     lost: Switch,
     *,
     screen: bool,
-    deadline: float | None = None,
+    deadline: float = math.inf,
 ) -> Outage:
     """The outage with the plan and without. Where the first needs a solve, so does the second."""
     row = other = (planned.screened if screen else planned.solved)(lost, deadline)

@@ -1,6 +1,7 @@
 """Local solves of an exact AC model: from one start after another, until a point passes."""
 
 import logging
+import math
 import signal
 import time
 from collections.abc import Iterator
@@ -83,7 +84,8 @@ class _Start(NamedTuple):
 class LocalAc:
     """An exact model, compiled."""
 
-    def __init__(self, verifier: Verifier, form: Polar) -> None:
+    def __init__(self, form: Polar) -> None:
+        verifier = Verifier(form.grid, form.problem.options.free_shunts)
         self._form, self.model = form, (model := form.block)
         self.nlp = CompiledNlp(model, form.problem.options.nlp)
         self._verifier, self._network = verifier, verifier.network
@@ -103,7 +105,7 @@ class LocalAc:
         topology: Topology,
         start: OperatingPoint | None,
         iterate: NlpResult | None,
-        deadline: float | None,
+        deadline: float,
     ) -> LocalOptimum:
         """`iterate`, from an earlier solve of this model, gives a primal-dual warm start."""
         self._set_topology(topology)
@@ -141,7 +143,7 @@ class LocalAc:
     def centred(self, topology: Topology, iterate: NlpResult) -> Array:
         """A point like this optimum but well inside its limits, which leaves room for an outage."""
         self._set_topology(topology)
-        centre = self._run(_Start("an optimum", iterate.x, _CENTRE, iterate.multipliers), None)
+        centre = self._run(_Start("an optimum", iterate.x, _CENTRE, iterate.multipliers), math.inf)
         x = centre.x if centre.status == "converged" else iterate.x
         return self._put(x, **dict.fromkeys(SLACKS, np.zeros(len(self._preferred))))
 
@@ -175,10 +177,10 @@ class LocalAc:
         self._form.set_topology(idle, before)
         self._topology, self._idle, self._reference_of = topology, idle, first[island]
 
-    def _run(self, start: _Start, deadline: float | None) -> NlpResult:
+    def _run(self, start: _Start, deadline: float) -> NlpResult:
         """Solve without the limits that are far away, and again if the answer breaks one."""
         x, multipliers, far = self._referenced(start.x), start.multipliers, start.far_limits
-        while deadline is None or time.monotonic() < deadline:
+        while time.monotonic() < deadline:
             result = self.nlp.solve(
                 x, multipliers, without=self._limits[far], options=start.options, deadline=deadline
             )

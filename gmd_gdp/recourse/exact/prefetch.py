@@ -17,18 +17,18 @@ _KEPT_BY_WORKER = 16
 class Prefetch(Generic[Answer]):
     def __init__(self, solve: Callable[..., Answer], workers: Workers | None) -> None:
         """`solve` is what `Workers.run` takes."""
-        self._solve, self._workers = solve, workers
-        self.is_on = workers is not None
+        self._solve, self.workers = solve, workers
+
         self.answers: dict[Hashable, Answer] = {}
 
     @property
     def width(self) -> int:
         """How many solves can run at once."""
-        return max(self._workers.count, 1) if self._workers else 1
+        return max(self.workers.count, 1) if self.workers else 1
 
-    def request(self, tasks: Mapping[Any, tuple[Any, ...]], deadline: float | None) -> None:
+    def request(self, tasks: Mapping[Any, tuple[Any, ...]], deadline: float) -> None:
         keys = [key for key in tasks if key not in self.answers]
-        if len(keys) < 2 or self._workers is None or not (count := self._workers.count):
+        if len(keys) < 2 or self.workers is None or not (count := self.workers.count):
             return
         for stale in list(self.answers)[: -_KEPT_BY_WORKER * count]:
             del self.answers[stale]
@@ -36,7 +36,7 @@ class Prefetch(Generic[Answer]):
         def keep(place: int, outcome: Answer | str) -> None:
             if isinstance(outcome, str):
                 log.debug("A solve is repeated in this process. %s", outcome)
-            elif deadline is None or time.monotonic() < deadline:  # else it was cut short
+            elif time.monotonic() < deadline:  # else it was cut short
                 self.answers[keys[place]] = outcome
 
-        self._workers.run(self._solve, [tasks[key] for key in keys], keep, deadline)
+        self.workers.run(self._solve, [tasks[key] for key in keys], keep, deadline)

@@ -11,7 +11,7 @@ from gmd_gdp.recourse.exact.sensitivities import Sensitivities
 from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.candidate import Candidate
 from gmd_gdp.results.point import AcSolution, OperatingPoint
-from gmd_gdp.uncertainty.scenario import Distribution, Field
+from gmd_gdp.uncertainty.scenario import Field
 
 
 class SpatialBound(Protocol):
@@ -45,7 +45,7 @@ class Pricing(ABC):
         self,
         topology: Topology,
         start: OperatingPoint | None = None,
-        deadline: float | None = None,
+        deadline: float = math.inf,
         *,
         cutoff: float = math.inf,
         refine: bool = False,
@@ -58,12 +58,8 @@ class Pricing(ABC):
         """
 
     @abstractmethod
-    def distribution(self) -> Distribution:
-        """The worst one of the last solve, which must have succeeded."""
-
-    @abstractmethod
     def sensitivities(self) -> Sensitivities:
-        """Likewise."""
+        """Of the last solve, which must have succeeded."""
 
     def is_refined(self, topology: Topology) -> bool:
         """Whether further fields could no longer raise its cost."""
@@ -76,14 +72,12 @@ class Pricing(ABC):
 
     @abstractmethod
     def prefetch(
-        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float | None
+        self, topologies: list[Topology], start: OperatingPoint | None, deadline: float
     ) -> None:
         """These are about to be priced, so the workers may begin."""
 
     @abstractmethod
-    def spatial_bound(
-        self, topology: Topology, bound: float, deadline: float | None
-    ) -> SpatialBound:
+    def spatial_bound(self, topology: Topology, bound: float, deadline: float) -> SpatialBound:
         """One that starts from a bound already proven."""
 
     @property
@@ -93,16 +87,14 @@ class Pricing(ABC):
 
     @abstractmethod
     def in_field(
-        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float | None
+        self, topology: Topology, field: Field, start: OperatingPoint | None, deadline: float
     ) -> AcSolution:
         """For the report's table of actual fields."""
 
-    def survey(
-        self, topology: Topology, fields: list[Field], deadline: float | None
-    ) -> AcSolution | None:
+    def survey(self, topology: Topology, fields: list[Field], deadline: float) -> AcSolution | None:
         """For the report's costs by field with nothing switched, if it has such."""
         return None
 
-    def warning(self, plan: Candidate, deadline: float | None) -> str | None:
+    def warning(self, plan: Candidate, deadline: float) -> str | None:
         """What the report must say of a plan that counts on what no grid has."""
         return None

@@ -10,6 +10,7 @@ from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.ac import AcNetwork, phasors
 from gmd_gdp.results.point import OperatingPoint
+from gmd_gdp.uncertainty.scenario import Distribution
 
 _WIDEST_MW = 1e4
 """Stands in for an infinite limit of a stopped generator."""
@@ -30,6 +31,8 @@ class Sensitivities(NamedTuple):
     per_loss_mvar: Array
     """$/h for one more Mvar of GIC loss at 1 p.u., by field and bus, its probability included."""
     points: list[PricedPoint]
+    distribution: Distribution
+    """The worst one."""
 
 
 def switch_prices(

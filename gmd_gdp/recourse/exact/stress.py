@@ -1,5 +1,6 @@
 """AC optimal power flow under the losses of one actual field."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -17,7 +18,6 @@ from gmd_gdp.recourse.exact.local_ac import LocalAc, NoPointError
 from gmd_gdp.recourse.exact.prefetch import Prefetch
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.point import AcSolution, OperatingPoint
-from gmd_gdp.results.verification import Verifier
 from gmd_gdp.solvers.ipopt_builds import NlpResult
 from gmd_gdp.uncertainty.scenario import Field, Scenario
 from gmd_gdp.uncertainty.storm import Storm
@@ -37,8 +37,8 @@ class StressSolver:
         """Fields are on the basis of the `storm`."""
         self._storm = storm
         self._calm = Problem(grid, Storm(0), options)
-        self._verifier = Verifier(grid, options.free_shunts)
-        self._local = LocalAc(self._verifier, Polar(self._calm, bears_loss=True))
+
+        self._local = LocalAc(Polar(self._calm, bears_loss=True))
         self._iterates: WeakKeyDictionary[OperatingPoint, NlpResult] = WeakKeyDictionary()
         self._loss_pu = np.zeros(len(grid.live_buses))
         self.prefetch = Prefetch(StressSolver._solved, workers)
@@ -55,7 +55,7 @@ class StressSolver:
         topology: Topology,
         field: Field,
         start: OperatingPoint | None = None,
-        deadline: float | None = None,
+        deadline: float = math.inf,
     ) -> AcSolution:
         """The point's `allowance_mvar` holds the actual loss. `deadline` is on `time.monotonic`.
 
@@ -69,7 +69,7 @@ class StressSolver:
             self._iterates[ac.point] = iterate
         return ac
 
-    def request(self, solves: Iterable[Solve], deadline: float | None) -> None:
+    def request(self, solves: Iterable[Solve], deadline: float) -> None:
         """Have the workers make these calls of `solve` side by side."""
         self.prefetch.request({solve[:2]: self._task(*solve) for solve in solves}, deadline)
 
@@ -84,7 +84,7 @@ class StressSolver:
         field: Field,
         start: OperatingPoint | None,
         iterate: NlpResult | None,
-        deadline: float | None,
+        deadline: float,
     ) -> tuple[AcSolution, NlpResult | None]:
         overload = self._load(topology, field)
         try:
