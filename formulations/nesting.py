@@ -28,7 +28,6 @@ def relax_nested(
 
 
 def _relax(model: Any, parent: Any, disjunctions: list[Any]) -> None:
-
     BigM_Transformation().apply_to(model, targets=disjunctions)
     # `gdp.mbigm` looks rows up by name, and cannot read the names that `gdp.bigm` gives them.
     rows = list(parent.component_data_objects(Constraint, active=True))

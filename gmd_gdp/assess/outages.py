@@ -15,13 +15,7 @@ from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Switch, Topology
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.physics.gic import checked_field
-from gmd_gdp.recourse.exact.contingencies import (
-    LARGE_ABOVE_BUSES,
-    Contingencies,
-    beside,
-    single_contingencies,
-    unserved_mw,
-)
+from gmd_gdp.recourse.exact.contingencies import Contingencies, is_large, single_contingencies
 from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.results.options import Options
 from gmd_gdp.results.outages import Outage, outage_frame, unanswered, worst_first
@@ -71,8 +65,7 @@ def outages(
         raise InputError(f"screen is {screen!r}. Give True, False or None.")
     if any(field := checked_field(field)):
         require_gic_data(grid)
-    is_large = len(grid.live_buses) > LARGE_ABOVE_BUSES
-    screens = is_large if screen is None else screen
+    screens = is_large(grid) if screen is None else screen
     lost = single_contingencies(grid, topology)
     rows, before = {switch: unanswered(switch, "unchecked") for switch in lost}, {}
     done = 0
@@ -89,7 +82,7 @@ def outages(
 
     with suppress(KeyboardInterrupt):
         report([], _Answer([], {}))
-        if scheduler is None and (jobs := jobs or (cores() if is_large else 1)) == 1:
+        if scheduler is None and (jobs := jobs or (cores() if is_large(grid) else 1)) == 1:
             both = _compile(grid, options, topology, field)
             for switch in lost:
                 report([switch], _answer(both, [switch], screens))
@@ -123,10 +116,8 @@ def _compile(grid: Grid, options: Options, topology: Topology, field: Field) -> 
 def _answer(
     both: _Both, lost: Sequence[Switch], screen: bool, deadline: float = math.inf
 ) -> _Answer:
-    rows = [beside(*both, switch, screen=screen, deadline=deadline) for switch in lost]
-    before = {}
-    for prefix, side in zip(("", "intact_"), both, strict=True):
-        point = side.before.point
-        before[f"{prefix}cost"] = side.before.cost
-        before[f"{prefix}shed_mw"] = None if point is None else unserved_mw(point)
+    planned, intact = both
+    rows = [planned.beside(intact, switch, screen=screen, deadline=deadline) for switch in lost]
+    before = {"cost": planned.before.cost, "shed_mw": planned.shed_mw}
+    before |= {"intact_cost": intact.before.cost, "intact_shed_mw": intact.shed_mw}
     return _Answer(rows, before)

@@ -12,7 +12,8 @@ from gmd_gdp.cli.process import silence
 from gmd_gdp.errors import InputError
 from gmd_gdp.io.csv_table import write_csv
 from gmd_gdp.io.files import require_writable
-from gmd_gdp.report.blocks import CAVEATS, Notes, Report, counted
+from gmd_gdp.report.blocks import CAVEATS, Notes, Report
+from gmd_gdp.report.figures import counted
 from gmd_gdp.report.render import plain_text, print_rich, printable
 
 if TYPE_CHECKING:

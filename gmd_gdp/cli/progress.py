@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from gmd_gdp.cli.output import Voice, is_terminal, tell
-from gmd_gdp.report.blocks import percent
+from gmd_gdp.report.figures import percent
 
 if TYPE_CHECKING:
     from gmd_gdp.results.plan import Progress

@@ -12,7 +12,7 @@ from gmd_gdp.cli.progress import shown_status
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.names import branch_ids
 from gmd_gdp.io.files import write_atomically
-from gmd_gdp.report.blocks import counted
+from gmd_gdp.report.figures import counted
 from gmd_gdp.results.options import Options
 from gmd_gdp.solvers.interrupt import deferred_interrupt
 

@@ -7,12 +7,7 @@ import numpy as np
 
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.recourse.exact.contingencies import (
-    LARGE_ABOVE_BUSES,
-    Contingencies,
-    beside,
-    single_contingencies,
-)
+from gmd_gdp.recourse.exact.contingencies import Contingencies, is_large, single_contingencies
 from gmd_gdp.recourse.exact.pricing import Pricing
 from gmd_gdp.results.candidate import MISLEADING_RATIO
 from gmd_gdp.results.outages import Outage, worst_first
@@ -110,7 +105,7 @@ class Appraisal:
         assert run.incumbent is not None
         topology = run.incumbent.topology
         run.deadline = min(run.deadline, run.limit)  # worth no time beyond what was asked
-        if not topology.actions or len(grid.live_buses) > LARGE_ABOVE_BUSES or run.is_late():
+        if not topology.actions or is_large(grid) or run.is_late():
             return
         rows = {row[:2]: row for row in run.facts(topology).get("outages", ())}
         planned, intact = (
@@ -121,7 +116,7 @@ class Appraisal:
             if run.is_late():
                 return
             if lost not in rows:
-                rows[lost] = beside(planned, intact, lost, screen=False, deadline=run.last_moment)
+                rows[lost] = planned.beside(intact, lost, screen=False, deadline=run.last_moment)
         self._outages = tuple(worst_first(rows.values()))
 
     def _named_fields(self) -> dict[Field, str]:

@@ -124,9 +124,8 @@ class Run:
             return False
         if not candidate.topology.actions:
             self.intact_cost = min(candidate.objective, self.intact_cost or math.inf)
-        simpler = self.incumbent and len(candidate.topology.actions) <= len(
-            self.incumbent.topology.actions
-        )
+        best = self.incumbent
+        simpler = best and len(candidate.topology.actions) <= len(best.topology.actions)
         if candidate.objective >= (self.objective if simpler else self.within(0.5 * self.gap)):
             return False
         self.adopt(candidate)

@@ -128,11 +128,8 @@ def require_installed(options: Options) -> None:
 def require_applicable(problem: Problem) -> None:
     """Refuse a driver that cannot take this storm or these options, before any work."""
     options, storm = problem.options, problem.storm
-    if (
-        options.driver == "monolithic"
-        and problem.ambiguity.is_endless
-        and storm.support != BEST_TRIANGLE
-    ):
+    is_endless = problem.ambiguity.is_endless and storm.support != BEST_TRIANGLE
+    if options.driver == "monolithic" and is_endless:
         raise InputError(
             "The monolithic driver needs a polygon, and the disc has endless vertices. Choose the "
             "driver search, ccg or auto, or a support such as inner:3."

@@ -13,12 +13,7 @@ from gmd_gdp.arrays import Array
 from gmd_gdp.clock import OutOfTime
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
-from gmd_gdp.drivers.search.exhaustive import (
-    descend_by_two_flips,
-    is_exhaustible,
-    twin_rules,
-    whole_tree,
-)
+from gmd_gdp.drivers.search.exhaustive import is_exhaustible, search_exhaustively, twin_rules
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.dc_flow import DcFlow
@@ -66,7 +61,6 @@ class TriangleSearch:
 
     def _improve(self, scout: Run) -> None:
         """A triangle that is hard for one plan may be easy for another, which joins the rivals."""
-
         program = _search(scout)
         starts = [_angles(self._corners)]
         if scout.incumbent and len(scout.incumbent.distribution.fields) == 3:
@@ -95,14 +89,12 @@ def _angles(fields: Array) -> Array:
 
 def _search(scout: Run) -> Relaxation:
     """For the best plan where the tree can be exhausted, and else the intact grid."""
-
     program = scout.recourse.relaxation(Options.formulation, scout.is_late)
     with Search(scout, program) as search:
         search.consider(Topology())
         if is_exhaustible(scout.problem):
             search.bound_root()
-            descend_by_two_flips(search, rules := twin_rules(scout.problem))
-            search.exhaust(whole_tree(search), rules)
+            search_exhaustively(search, twin_rules(scout.problem))
     return program
 
 

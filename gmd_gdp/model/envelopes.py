@@ -160,7 +160,6 @@ def _chord(low: Array, high: Array) -> tuple[Array, Array]:
 
 def clique_matrices(model: Term) -> Iterator[list[list[Term]]]:
     """V V* is positive semidefinite; so is its part on each clique of a chordal extension."""
-
     products = {}
     for branch in model.problem.grid.live_branches:
         if not branch.is_tie:

@@ -119,7 +119,6 @@ def weighting_change(model: Term) -> str | None:
 
     Fields that a driver adds later would know nothing of that.
     """
-
     now, place = _second_stage(model), {}
     for name, built in model.sealed.items():
         if isinstance(built, str) and now.get(name) != built:

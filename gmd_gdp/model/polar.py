@@ -170,7 +170,6 @@ class Polar(Representation):
 
     def _set_ties(self) -> None:
         """A tie that closes a loop of ties would repeat their equations, which Ipopt dislikes."""
-
         m = self.block
         merged: Any = UnionFind()
         for tie in map(self.grid.branch, m.p_tie):

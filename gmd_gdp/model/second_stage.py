@@ -11,12 +11,7 @@ from gmd_gdp.model import bounds
 from gmd_gdp.model.bounds import KILO, Range
 from gmd_gdp.model.equations import Term, damage_ceiling
 from gmd_gdp.model.problem import Problem
-from gmd_gdp.model.switching import (
-    add_disjunctions,
-    operated_state,
-    require,
-    zero_when_operated,
-)
+from gmd_gdp.model.switching import add_disjunctions, operated_state, require, zero_when_operated
 from gmd_gdp.uncertainty.ambiguity import Ambiguity
 
 

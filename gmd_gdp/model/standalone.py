@@ -28,7 +28,6 @@ _LONGEST_NAME = 200
 
 def model_files(model: Term, suffix: str) -> dict[str, bytes]:
     """The contents by suffix. An NL file keeps its names in two more, `.row` and `.col`."""
-
     flat = _flattened(model, most_degree=None if suffix == ".nl" else 2)
     with TemporaryDirectory() as folder:
         flat.write(f"{folder}/model{suffix}", io_options={"symbolic_solver_labels": True})

@@ -163,7 +163,6 @@ class AcNetwork:
 
     def _through_ties(self, ties: Mask, surplus: Complex) -> tuple[Complex, Complex]:
         """The least flows that gather each merged bus's surplus at its first bus, and the rest."""
-
         count, buses = int(ties.sum()), len(surplus)
         ends = np.concatenate([self.from_bus[ties], self.to_bus[ties]])
         leaves = sparse.csc_array(

@@ -130,10 +130,8 @@ class SpatialSearch:
             return
         read, objective = self._solver.form.reader(solution.x), DOLLARS * solution.objective
         self.point = relaxed_point(self._model, read)
-        if (
-            self._problem.ambiguity.only_distribution is not None
-            or len(self._fields) >= _MOST_FIELDS
-        ):
+        is_decided = self._problem.ambiguity.only_distribution is not None
+        if is_decided or len(self._fields) >= _MOST_FIELDS:
             return
         found = self._recourse.candidate(
             Solution(self._model, read, objective), Topology(), self._amps, None

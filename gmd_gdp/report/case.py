@@ -10,7 +10,8 @@ from gmd_gdp.grid.topology import Topology
 from gmd_gdp.grid.validation import require_gic_data
 from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
-from gmd_gdp.report.blocks import CAVEATS, Block, Column, Facts, Notes, Report, Table, counted
+from gmd_gdp.report.blocks import CAVEATS, Block, Column, Facts, Notes, Report, Table
+from gmd_gdp.report.figures import counted
 from gmd_gdp.solvers.availability import SolverInfo
 
 _DEVICES = {"converter": "dc converters", "statcom": "FACTS shunts"}

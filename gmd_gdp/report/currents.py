@@ -6,17 +6,9 @@ from gmd_gdp.assess.tpl007 import COVERED_ABOVE_KV, EVENTS
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.physics.gic import GicFlows
-from gmd_gdp.report.blocks import (
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    counted,
-    field_text,
-    id_column,
-)
+from gmd_gdp.report.blocks import Column, Facts, Notes, Report, Table, id_column
 from gmd_gdp.report.case import caveat_notes, switched
+from gmd_gdp.report.figures import counted, field_text
 
 if TYPE_CHECKING:
     import pandas as pd

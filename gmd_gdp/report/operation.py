@@ -8,18 +8,9 @@ from gmd_gdp.grid.faults import some_of
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import labels
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.report.blocks import (
-    CAVEATS,
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    field_text,
-    id_column,
-    money,
-)
+from gmd_gdp.report.blocks import CAVEATS, Column, Facts, Notes, Report, Table, id_column
 from gmd_gdp.report.case import switched
+from gmd_gdp.report.figures import field_text, money
 from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.point import AcSolution, Costs, OperatingPoint
 

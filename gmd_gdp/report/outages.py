@@ -7,20 +7,9 @@ from typing import TYPE_CHECKING
 from gmd_gdp.grid.grid import Grid
 from gmd_gdp.grid.names import branch_names, generator_names
 from gmd_gdp.grid.topology import Topology
-from gmd_gdp.report.blocks import (
-    CAVEATS,
-    KEPT_ROWS,
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    counted,
-    field_text,
-    id_column,
-    money,
-)
+from gmd_gdp.report.blocks import CAVEATS, KEPT_ROWS, Column, Facts, Notes, Report, Table, id_column
 from gmd_gdp.report.case import switched
+from gmd_gdp.report.figures import counted, field_text, money
 from gmd_gdp.results.alerts import VISIBLE_MVA
 from gmd_gdp.results.outages import Outage, Status, worst_first
 from gmd_gdp.results.plan import Plan

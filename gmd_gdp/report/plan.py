@@ -5,20 +5,10 @@ from typing import Any
 import numpy as np
 
 from gmd_gdp.grid.faults import some_of
-from gmd_gdp.report.blocks import (
-    Block,
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    counted,
-    id_column,
-    money,
-    percent,
-)
+from gmd_gdp.report.blocks import Block, Column, Facts, Notes, Report, Table, id_column
 from gmd_gdp.report.case import caveat_notes, switched
 from gmd_gdp.report.effects import describe, largest_gic, switches_in_order
+from gmd_gdp.report.figures import counted, money, percent
 from gmd_gdp.report.operation import (
     cost_split,
     device_table,

@@ -8,18 +8,9 @@ import numpy as np
 from gmd_gdp.assess.replay import Replay
 from gmd_gdp.physics.heat import LIMITS_C, WORST
 from gmd_gdp.records.record import Record, moment_text
-from gmd_gdp.report.blocks import (
-    Block,
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    counted,
-    id_column,
-    money,
-)
+from gmd_gdp.report.blocks import Block, Column, Facts, Notes, Report, Table, id_column
 from gmd_gdp.report.case import caveat_notes, switched
+from gmd_gdp.report.figures import counted, money
 from gmd_gdp.report.operation import point_facts
 from gmd_gdp.results.point import AcSolution
 from gmd_gdp.uncertainty.storm import Storm

@@ -6,18 +6,8 @@ from typing import Any
 import pandas as pd
 
 from gmd_gdp.grid.grid import Grid
-from gmd_gdp.report.blocks import (
-    CAVEATS,
-    KEPT_ROWS,
-    MAX_ROWS,
-    Column,
-    Facts,
-    Notes,
-    Report,
-    Table,
-    counted,
-    money,
-)
+from gmd_gdp.report.blocks import CAVEATS, KEPT_ROWS, MAX_ROWS, Column, Facts, Notes, Report, Table
+from gmd_gdp.report.figures import counted, money
 from gmd_gdp.study.performance import SUMMARY, Performance
 from gmd_gdp.uncertainty.storm import Storm
 

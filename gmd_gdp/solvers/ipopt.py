@@ -17,13 +17,14 @@ from gmd_gdp.solvers.interrupt import deferred_interrupt
 from gmd_gdp.solvers.ipopt_builds import (
     Ipopt,
     IpoptOptions,
+    Limits,
     Multipliers,
     NlpResult,
     Status,
     ipopt_build,
 )
 from gmd_gdp.solvers.program import resting_value, sole_objective
-from gmd_gdp.solvers.restoration import Limits, restored
+from gmd_gdp.solvers.restoration import restored
 
 _ALWAYS: IpoptOptions = {
     "sb": "yes",

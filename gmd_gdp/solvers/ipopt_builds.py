@@ -9,10 +9,18 @@ import numpy as np
 
 from gmd_gdp.arrays import Array
 from gmd_gdp.errors import SolverError
-from gmd_gdp.solvers.restoration import Limits
 
 Status = Literal["converged", "infeasible", "time_limit", "interrupted", "failed"]
 IpoptOptions = Mapping[str, str | int | float]
+
+
+class Limits(NamedTuple):
+    """Of the variables, and of the rows. A row that need not hold has infinite ones."""
+
+    lower: Array
+    upper: Array
+    floor: Array
+    ceiling: Array
 
 
 class Multipliers(NamedTuple):

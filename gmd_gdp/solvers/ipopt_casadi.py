@@ -8,8 +8,7 @@ import numpy as np
 
 from gmd_gdp.arrays import Array, Indices
 from gmd_gdp.solvers.derivatives import Buffered, Derivatives
-from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Multipliers, NlpResult, Status
-from gmd_gdp.solvers.restoration import Limits
+from gmd_gdp.solvers.ipopt_builds import IpoptOptions, Limits, Multipliers, NlpResult, Status
 
 _ONLY_SOLVE = {
     "print_time": False,

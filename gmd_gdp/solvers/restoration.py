@@ -5,13 +5,13 @@ There is no objective, so it takes a few small factorisations where Ipopt needs 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gmd_gdp.arrays import Array
+from gmd_gdp.solvers.ipopt_builds import Limits
 
 _TOLERANCE = 1e-8
 _STEPS, _FACTORISATIONS = 30, 6
@@ -20,15 +20,6 @@ _PROGRESS = 0.3
 _MARGIN = 1e-4
 """A broken inequality is brought this far inside its limit."""
 _RIDGE = 1e-14
-
-
-class Limits(NamedTuple):
-    """Of the variables, and of the rows. A row that need not hold has infinite ones."""
-
-    lower: Array
-    upper: Array
-    floor: Array
-    ceiling: Array
 
 
 def restored(

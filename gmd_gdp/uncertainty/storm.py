@@ -68,7 +68,6 @@ class Storm:
     @classmethod
     def from_record(cls, record: Record) -> Self:
         """A polygon around every sample of a uniform record, folded north, and their mean."""
-
         require_record(record)
         record.require_uniform("a storm to plan against")
         samples = northward(record.field)

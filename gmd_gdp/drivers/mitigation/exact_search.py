@@ -13,7 +13,7 @@ from gmd_gdp.drivers.mitigation.ac_costs import AcCosts
 from gmd_gdp.drivers.mitigation.regions import Region
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.engine import Search
-from gmd_gdp.drivers.search.exhaustive import descend_by_two_flips, twin_rules, whole_tree
+from gmd_gdp.drivers.search.exhaustive import search_exhaustively, twin_rules, whole_tree
 from gmd_gdp.drivers.search.tree import Leaves, Tree
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.model.envelopes import Envelopes
@@ -85,8 +85,7 @@ class ExactSearch(Search):
                 self._costs.refine()
             if self.level <= max(run.bound, cleared):
                 return
-            descend_by_two_flips(self, rules)
-            self.exhaust(whole_tree(self), rules, proves=True)
+            search_exhaustively(self, rules)
             cleared = self.level
             self._branch_spatially()
 
@@ -190,11 +189,8 @@ class ExactSearch(Search):
                 if search.bound < level and search.steps % 8 == 4:
                     earlier = costs.known.get(topology, math.inf)
                     found = costs.offer(topology, search.point)
-                    if (
-                        found
-                        and found.fields
-                        and found.objective < earlier - run.gap * abs(earlier)
-                    ):
+                    is_cheaper = found and found.objective < earlier - run.gap * abs(earlier)
+                    if found and found.fields and is_cheaper:
                         del self._spatial[topology]  # its worst fields may be others now
             run.prove(self.fathomed_bound)
 

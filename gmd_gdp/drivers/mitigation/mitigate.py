@@ -34,7 +34,7 @@ from gmd_gdp.model.limits import keeps_rules
 from gmd_gdp.model.problem import Problem
 from gmd_gdp.physics.heat import OIL_C, WORST
 from gmd_gdp.records.record import Record
-from gmd_gdp.recourse.exact.contingencies import LARGE_ABOVE_BUSES
+from gmd_gdp.recourse.exact.contingencies import is_large
 from gmd_gdp.results.options import MitigateArguments, Options, require_choice
 from gmd_gdp.results.plan import Plan, Progress, Step
 from gmd_gdp.solvers.conic import NotConicError
@@ -149,8 +149,8 @@ def _cluster(problem: Problem, jobs: int | None, scheduler: Any) -> AbstractCont
     if jobs is None and scheduler is None:
         options = problem.options
         is_long = (options.time_limit or math.inf) >= _SECONDS_WORTH_WORKERS
-        is_large = len(problem.grid.live_buses) > LARGE_ABOVE_BUSES
-        jobs = min(cores(), options.threads or _DEFAULT_JOBS) if is_large and is_long else 1
+        most = min(cores(), options.threads or _DEFAULT_JOBS)
+        jobs = most if is_large(problem.grid) and is_long else 1
     return nullcontext() if jobs == 1 else connected(jobs or 0, scheduler)
 
 
@@ -171,9 +171,7 @@ def _search(run: Run, costs: AcCosts) -> None:
         proof.consider(Topology())
         proof.bound_root()
         proof.close_gap()
-        if (
-            run.incumbent is None
-        ):  # shows the rules a near miss, which the tree's cuts hid from them
+        if run.incumbent is None:  # the rules never saw a near miss that the cuts excluded
             next(feasible_topologies(run, proof.program.allows, costs.rules.further, 1), None)
 
 

@@ -13,13 +13,7 @@ from gmd_gdp.drivers.rules.rule import Breach, Rule
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.topology import Switch, Topology
-from gmd_gdp.recourse.exact.contingencies import (
-    LARGE_ABOVE_BUSES,
-    Contingencies,
-    beside,
-    single_contingencies,
-    unserved_mw,
-)
+from gmd_gdp.recourse.exact.contingencies import Contingencies, is_large, single_contingencies
 from gmd_gdp.recourse.exact.stress import StressSolver
 from gmd_gdp.recourse.relaxed.cuts import BendersCut
 from gmd_gdp.recourse.relaxed.transport import Transport
@@ -42,7 +36,7 @@ class Secure(Rule):
         if not (is_number and 0 <= margin_mw < math.inf):
             raise InputError(f"secure_mw is {margin_mw!r}. Give a finite number of MW, 0 or more.")
         self._run, self._grid, self._margin = run, run.problem.grid, float(margin_mw)
-        self._screens = len(self._grid.live_buses) > LARGE_ABOVE_BUSES
+        self._screens = is_large(self._grid)
         self._rejections: Counter[Switch | None] = Counter()
         """By the branch lost; None is the plan with no outage."""
         self._passed: dict[Topology, tuple[Outage, ...]] = {}
@@ -84,11 +78,7 @@ class Secure(Rule):
         return self._forced(topology, [None, *branches]) or self._judged(topology, branches)
 
     def _allowed_mw(self, lost: Switch | None) -> float:
-        if lost is not None:
-            intact = self._intact.solved(lost).shed_mw
-        else:
-            point = self._intact.before.point
-            intact = None if point is None else unserved_mw(point)
+        intact = (self._intact if lost is None else self._intact.solved(lost)).shed_mw
         return math.inf if intact is None else intact + self._margin + _NOISE_MW
 
     def _forced(self, topology: Topology, outages: list[Switch | None]) -> Breach | None:
@@ -112,12 +102,12 @@ class Secure(Rule):
 
     def _judged(self, topology: Topology, branches: list[Switch]) -> Breach | None:
         planned, rows = Contingencies(self._solver, topology, CALM), []
-        point = planned.before.point
-        if (shed := math.inf if point is None else unserved_mw(point)) > self._allowed_mw(None):
+        shed = math.inf if planned.shed_mw is None else planned.shed_mw
+        if shed > self._allowed_mw(None):
             return self._breach(None, _outcome(shed))
         for lost in branches:
             self._run.check_time()
-            rows.append(row := beside(planned, self._intact, lost, screen=self._screens))
+            rows.append(row := planned.beside(self._intact, lost, screen=self._screens))
             shed = math.inf if row.shed_mw is None else row.shed_mw
             if shed > self._margin and shed > self._allowed_mw(lost):
                 return self._breach(lost, _outcome(shed))

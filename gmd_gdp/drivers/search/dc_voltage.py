@@ -31,11 +31,8 @@ def report_dc_voltage_limit(run: Run, program: Relaxation, cuts: list[BendersCut
             raise _Answered
 
     lifted = Run(problem.but(dc_voltage_limit=possible))
-    lifted.incumbent, lifted.deadline, lifted.on_check = (
-        run.incumbent,
-        run.deadline,
-        stop_if_answered,
-    )
+    lifted.incumbent, lifted.deadline = run.incumbent, run.deadline
+    lifted.on_check = stop_if_answered
     with suppress(_Answered, OutOfTime), Search(lifted, program) as engine:
         engine.cuts += cuts
         if not cuts:

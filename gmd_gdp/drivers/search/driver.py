@@ -4,12 +4,7 @@ from gmd_gdp.drivers.finish import undo_idle_actions
 from gmd_gdp.drivers.run import Run
 from gmd_gdp.drivers.search.dc_voltage import report_dc_voltage_limit
 from gmd_gdp.drivers.search.engine import Search
-from gmd_gdp.drivers.search.exhaustive import (
-    descend_by_two_flips,
-    is_exhaustible,
-    twin_rules,
-    whole_tree,
-)
+from gmd_gdp.drivers.search.exhaustive import is_exhaustible, search_exhaustively, twin_rules
 from gmd_gdp.drivers.search.feasibility import feasible_topologies
 from gmd_gdp.drivers.search.shortlist import HEURISTIC, improve, patience
 from gmd_gdp.grid.topology import Topology
@@ -26,9 +21,7 @@ def search(run: Run, program: Relaxation, first: Topology | None, *, symmetric: 
                 engine.consider(topology)
             engine.bound_root()
             if is_exhaustible(run.problem):
-                rules = twin_rules(run.problem) if symmetric else []
-                descend_by_two_flips(engine, rules)
-                engine.exhaust(whole_tree(engine), rules, proves=True)
+                search_exhaustively(engine, twin_rules(run.problem) if symmetric else [])
                 run.note_if_unproven()
             else:
                 run.note(HEURISTIC)

@@ -31,8 +31,8 @@ def is_exhaustible(problem: Problem) -> bool:
     return count - branches - sites <= _MOST_SWITCHES and ways <= _MOST_BUDGETED_LEAVES
 
 
-def descend_by_two_flips(search: Search, rules: list[BendersCut]) -> None:
-    """A good first plan."""
+def search_exhaustively(search: Search, rules: list[BendersCut]) -> None:
+    """A descent by two flips finds a good first plan, and a pass over the whole tree the best."""
 
     def try_around(centre: Topology) -> None:
         problem, z = search.problem, search.program.states(centre)
@@ -40,6 +40,7 @@ def descend_by_two_flips(search: Search, rules: list[BendersCut]) -> None:
         search.exhaust(Tree(problem, problem.switches, Topology()), [*rules, nearby])
 
     descend(search.run, try_around)
+    search.exhaust(whole_tree(search), rules, proves=True)
 
 
 def whole_tree(search: Search) -> Tree:

@@ -66,16 +66,9 @@ class Tree:
         self._places = np.array([place[switch] for switch in listed], dtype=np.int64)
         self._operated = [place[switch] for switch in sorted(self.base.actions)]
         self._ports = _ports(problem, self.listed, self.base)
-        none = np.zeros(0, dtype=np.int64)
-        first = np.zeros(1, dtype=np.int64)
+        first, rise = np.zeros(1, dtype=np.int64), np.zeros((len(listed), 2, 0))
         self._cuts = kernel.Cuts(
-            np.zeros(0),
-            np.zeros((len(listed), 2, 0)),
-            first,
-            np.zeros((0, 4)),
-            first,
-            none,
-            self._ports.fields[:0],
+            np.zeros(0), rise, first, np.zeros((0, 4)), first, first[:0], self._ports.fields[:0]
         )
 
     def whole(self) -> Subtree:

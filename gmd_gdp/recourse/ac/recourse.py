@@ -88,7 +88,6 @@ class AcRecourse(Recourse):
         return replace(found, objective=objective, variables=own_values(model, read))
 
     def pricing(self, client: Any = None) -> Pricing:
-
         return AcPricing(self, client)
 
 

@@ -51,10 +51,8 @@ class FieldSearches:
     def _open(self) -> dict[Field, float]:
         """The fields with work left, and what each may still add to the bound."""
         return {
-            field: p * (self._costs[field] - search.bound)
-            for (field, p), search in zip(
-                self._weights.items(), self._searches.values(), strict=True
-            )
+            field: self._weights[field] * (self._costs[field] - search.bound)
+            for field, search in self._searches.items()
             if search.can_raise(self._costs[field])
         }
 

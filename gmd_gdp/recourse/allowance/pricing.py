@@ -79,7 +79,6 @@ class AllowancePricing(Pricing):
     def prefetch(
         self, topologies: list[Topology], start: OperatingPoint | None, deadline: float
     ) -> None:
-
         tasks = {t: (t, start, self._warm(start), math.inf) for t in topologies}
         self._prefetch.request(tasks, deadline)
 
@@ -139,7 +138,6 @@ class AllowancePricing(Pricing):
         return SpatialSearch(self._recourse, topology, bound)
 
     def sensitivities(self) -> Sensitivities:
-
         assert self._last is not None
         return self._last.sensitivities
 

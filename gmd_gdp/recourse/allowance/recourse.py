@@ -66,5 +66,4 @@ class Allowance(Recourse):
         return self.problem.ambiguity.next_scenario(damage, multipliers)
 
     def pricing(self, client: Any = None) -> Pricing:
-
         return AllowancePricing(self, client)

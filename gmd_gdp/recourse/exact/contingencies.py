@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from gmd_gdp.results.outages import Outage, Status, unanswered
 from gmd_gdp.results.point import AcSolution, OperatingPoint
 from gmd_gdp.uncertainty.scenario import Field
 
-LARGE_ABOVE_BUSES = 500
+_LARGE_ABOVE_BUSES = 500
 _NOISE_MVA = 0.01
+
+
+def is_large(grid: Grid) -> bool:
+    return len(grid.live_buses) > _LARGE_ABOVE_BUSES
 
 
 def single_contingencies(grid: Grid, topology: Topology) -> list[Switch]:
@@ -31,24 +36,17 @@ def unserved_mw(point: OperatingPoint) -> float:
 class Contingencies:
     """One topology under one field. Every outage starts from the optimum before it."""
 
-    def __init__(
-        self,
-        solver: StressSolver,
-        topology: Topology,
-        field: Field,
-    ) -> None:
+    def __init__(self, solver: StressSolver, topology: Topology, field: Field) -> None:
         self._solver, self._topology, self._field = solver, topology, field
         self.before: AcSolution = solver.solve(topology, field)
+        self.shed_mw = None if self.before.point is None else unserved_mw(self.before.point)
         self._known: dict[Switch, Outage] = {}
 
     @cached_property
     def _centre(self) -> Array | None:
         """None where the grid already sheds: any outage may then change how much it pays to."""
         point = self.before.point
-        if (
-            point is None
-            or (point.vm * np.hypot(point.shed_mw, point.shed_mvar)).sum() > _NOISE_MVA
-        ):
+        if point is None or point.vm @ np.hypot(point.shed_mw, point.shed_mvar) > _NOISE_MVA:
             return None
         return self._solver.centred(self._topology, self._field, point)
 
@@ -70,23 +68,17 @@ class Contingencies:
         point = self._solver.restored(self._without(lost), self._field, self._centre)
         return self.solved(lost, deadline) if point is None else _row(lost, "screened", point)
 
+    def beside(
+        self, intact: Self, lost: Switch, *, screen: bool, deadline: float = math.inf
+    ) -> Outage:
+        """With the plan and without. Where the first needs a solve, so does the second."""
+        row = other = (self.screened if screen else self.solved)(lost, deadline)
+        if intact is not self:
+            other = (intact.screened if row.status == "screened" else intact.solved)(lost, deadline)
+        return row._replace(intact_shed_mw=other.shed_mw, intact_status=other.status)
+
     def _without(self, lost: Switch) -> Topology:
         return Topology(self._topology.actions | {lost})
-
-
-def beside(
-    planned: Contingencies,
-    intact: Contingencies,
-    lost: Switch,
-    *,
-    screen: bool,
-    deadline: float = math.inf,
-) -> Outage:
-    """The outage with the plan and without. Where the first needs a solve, so does the second."""
-    row = other = (planned.screened if screen else planned.solved)(lost, deadline)
-    if intact is not planned:
-        other = (intact.screened if row.status == "screened" else intact.solved)(lost, deadline)
-    return row._replace(intact_shed_mw=other.shed_mw, intact_status=other.status)
 
 
 def _row(lost: Switch, status: Status, point: OperatingPoint) -> Outage:

@@ -139,10 +139,8 @@ class ConeProgram:
         values: Array | None,
     ) -> tuple[ConeSolver, Indices, ConeSolution]:
         solver, currents = self._solver(len(fields), thread, z is None, precise)
-        values, moments = (
-            self._values if values is None else values,
-            self.problem.ambiguity.moments(fields),
-        )
+        values = self._values if values is None else values
+        moments = self.problem.ambiguity.moments(fields)
         # At the root no distribution matters, and moments of zero keep the multipliers out.
         scenarios = scenario_values(moments * (z is not None), fields, amps)
         data = np.concatenate([NO_DATA if z is None else z, values, scenarios])

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from gmd_gdp.report.blocks import money
+from gmd_gdp.report.figures import money
 from gmd_gdp.report.plots import style, support
 from gmd_gdp.results.plan import Plan
 from gmd_gdp.results.point import FieldCost
