@@ -30,25 +30,15 @@ def check(
     if case is None:
         if any(reading) or plot is not None:
             raise InputError("These options belong to a case. Name it, as in `check grid.raw`.")
-        voice.show(_machine())
+        from gmd_gdp.report.machine import machine_report
+
+        voice.show(machine_report())
         return
     require_plottable(plot)
     grid = reading.load(case)
     draw(grid, plot)
     voice.show(case_report(grid))
     voice.saved([plot])
-
-
-def _machine() -> Report:
-    from gmd_gdp.io.load import BUILT_IN_CASES
-    from gmd_gdp.model.formulation import formulations
-    from gmd_gdp.report.case import machine_report
-    from gmd_gdp.results.document import versions
-    from gmd_gdp.solvers.availability import solver_report
-
-    return machine_report(
-        f"gmd-gdp {versions()['gmd-gdp']}", solver_report(), formulations(), BUILT_IN_CASES
-    )
 
 
 def convert(

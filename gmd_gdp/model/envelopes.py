@@ -9,7 +9,6 @@ import math
 from collections.abc import Iterator
 from itertools import combinations
 
-import networkx as nx
 import numpy as np
 from pyomo.core import Any, Constraint, Var
 
@@ -160,6 +159,8 @@ def _chord(low: Array, high: Array) -> tuple[Array, Array]:
 
 def clique_matrices(model: Term) -> Iterator[list[list[Term]]]:
     """V V* is positive semidefinite; so is its part on each clique of a chordal extension."""
+    import networkx as nx
+
     products = {}
     for branch in model.problem.grid.live_branches:
         if not branch.is_tie:

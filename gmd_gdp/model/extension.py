@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import networkx as nx
 from pyomo.core import (
     Block,
     BooleanVar,
@@ -119,17 +118,16 @@ def weighting_change(model: Term) -> str | None:
 
     Fields that a driver adds later would know nothing of that.
     """
+    import networkx as nx
+
     now, place = _second_stage(model), {}
     for name, built in model.sealed.items():
         if isinstance(built, str) and now.get(name) != built:
             return f"{name} was changed or deactivated"
     for block in model.scenario.values():
         for x in (x for x in _members(block, Var) if x.name in model.sealed):
-            place[id(x)], (low, high), (least, most) = (
-                block.name,
-                now[x.name][:2],
-                model.sealed[x.name][:2],
-            )
+            place[id(x)] = block.name
+            (low, high, *_), (least, most, *_) = now[x.name], model.sealed[x.name]
             if low < least or high > most:
                 return f"the bounds of {x.name} were widened"
     place |= {id(_numeric(x)): x.name for x in _own_variables(model) if _numeric(x) is not None}
@@ -141,10 +139,9 @@ def weighting_change(model: Term) -> str | None:
             used = {place.get(id(_numeric(x))) for x in identify_variables(part.expr)}
             used |= {"the cost"} if part.ctype is Objective else set()
             links.add_edges_from((part.name, name) for name in used if name)
+    parts = [*(block.name for block in _replaced(model)), "the cost"]
     for linked in nx.connected_components(links):
-        ends = [
-            name for name in (*(b.name for b in _replaced(model)), "the cost") if name in linked
-        ]
+        ends = [name for name in parts if name in linked]
         if len(ends) > 1:
             return f"{nx.shortest_path(links, *ends[:2])[1]} ties {ends[0]} to {ends[1]}"
     return None

@@ -5,9 +5,8 @@ The topology is in mutable parameters and in which rows are active, so one model
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from networkx.utils import UnionFind
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Any as AnyIndex
 from pyomo.core import (
@@ -22,6 +21,7 @@ from pyomo.core import (
     quicksum,
     sin,
 )
+from scipy.cluster.hierarchy import DisjointSet
 
 from gmd_gdp.grid.equipment import Branch, Generator
 from gmd_gdp.model import bounds
@@ -170,13 +170,10 @@ class Polar(Representation):
 
     def _set_ties(self) -> None:
         """A tie that closes a loop of ties would repeat their equations, which Ipopt dislikes."""
-        m = self.block
-        merged: Any = UnionFind()
+        m, merged = self.block, DisjointSet(self.block.v)
         for tie in map(self.grid.branch, m.p_tie):
             closed = m.closed[tie.id].value
-            joins = closed and merged[tie.from_bus] != merged[tie.to_bus]
-            if joins:
-                merged.union(tie.from_bus, tie.to_bus)
+            joins = closed and merged.merge(tie.from_bus, tie.to_bus)
             for flow, row in (m.p_tie, m.tie_angle), (m.q_tie, m.tie_voltage):
                 hold_at_zero(flow[tie.id], not closed)
                 enforce(row[tie.id], joins)

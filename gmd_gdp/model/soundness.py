@@ -32,14 +32,7 @@ def require_own_fields(model: Term) -> None:
 
 
 def require_sound(model: Term) -> None:
-    for check in (
-        _missing_parts,
-        _foreign_parts,
-        _objectives,
-        _disjuncts,
-        _fields,
-        _damage_on_the_disc,
-    ):
+    for check in _missing_parts, _foreign_parts, _objectives, _disjuncts, _fields, _disc_damage:
         for fault in check(model):
             raise InputError(fault)
 
@@ -103,7 +96,7 @@ def _fields(model: Term) -> Iterator[str]:
             )
 
 
-def _damage_on_the_disc(model: Term) -> Iterator[str]:
+def _disc_damage(model: Term) -> Iterator[str]:
     if model.problem.ambiguity.is_endless and (
         change := damage_change(model) or weighting_change(model)
     ):

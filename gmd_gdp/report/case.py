@@ -1,7 +1,6 @@
 """The reports of `check`: what was read from a case, and what works on this machine."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 from gmd_gdp.errors import InputError
 from gmd_gdp.grid.grid import Grid
@@ -12,7 +11,6 @@ from gmd_gdp.physics.caveats import caveats
 from gmd_gdp.physics.stored_state import looks_solved, stored_mismatch
 from gmd_gdp.report.blocks import CAVEATS, Block, Column, Facts, Notes, Report, Table
 from gmd_gdp.report.figures import counted
-from gmd_gdp.solvers.availability import SolverInfo
 
 _DEVICES = {"converter": "dc converters", "statcom": "FACTS shunts"}
 
@@ -34,20 +32,6 @@ def case_report(grid: Grid) -> Report:
     }
     blocks = Facts(grid.name, facts), _read(grid), *assumptions(grid)
     return Report(f"{grid.name}: {size_text(grid)}", blocks)
-
-
-def machine_report(
-    version: str, solvers: Sequence[SolverInfo], formulations: Sequence[str], cases: Sequence[str]
-) -> Report:
-    installed = {"Formulations": ", ".join(formulations), "Built-in cases": ", ".join(cases)}
-    states = {
-        solver.name: f"{'works' if solver.works else 'DOES NOT WORK'}: "
-        + "; ".join(filter(None, [solver.version, solver.detail]))
-        for solver in solvers
-    }
-    working = ", ".join(solver.name for solver in solvers if solver.works) or "none"
-    blocks = Facts(version, {**installed}), Facts("Solvers", {**states})
-    return Report(f"Solvers that work: {working}", blocks)
 
 
 def size_text(grid: Grid) -> str:
