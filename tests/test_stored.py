@@ -11,7 +11,9 @@ import pytest
 import gmd_gdp as gmd
 
 STORED = Path(__file__).parent / "stored"
-RESULTS = [STORED / "solve.json", STORED / "mitigate.json", *sorted(STORED.glob("store/*.json"))]
+OPTIONAL_KEYS = STORED / "optional_keys"
+"""From release 44cd413: AC recourse, a record, outages and seeds."""
+RESULTS = sorted(STORED.rglob("*.json"))
 
 
 def leaves(data, path=()):
@@ -40,7 +42,7 @@ def test_the_case_opens_whole(tmp_path):
     assert gmd.gic(grid, (1, 0)).lines.amps.item() == pytest.approx(35.56, abs=0.01)
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: str(path.relative_to(STORED)))
 def test_a_result_opens_whole(path, tmp_path):
     plan = gmd.load_plan(path)
     assert plan.grid == gmd.load(STORED / "case.toml")
@@ -57,8 +59,9 @@ def test_a_stored_plan_still_means_the_same(command):
     assert gmd.recover(plan).cost == pytest.approx(plan.ac.cost, rel=1e-5)
 
 
-def test_the_study_resumes_without_solving(tmp_path, monkeypatch):
-    folder = shutil.copytree(STORED, tmp_path / "stored")
+@pytest.mark.parametrize("source", [STORED, OPTIONAL_KEYS], ids=lambda path: path.name)
+def test_the_study_resumes_without_solving(source, tmp_path, monkeypatch):
+    folder = shutil.copytree(source, tmp_path / "stored")
     monkeypatch.setattr(
         "gmd_gdp.study.sweep.run_instances", lambda *_, **__: pytest.fail("It solved again.")
     )
@@ -67,8 +70,8 @@ def test_the_study_resumes_without_solving(tmp_path, monkeypatch):
         folder / "study.toml", folder / "store", on_progress=lambda *counts: progress.append(counts)
     )
     assert progress == [(2, 2, 0)]
-    stored = pd.read_csv(STORED / "store" / "results.csv")
+    stored = pd.read_csv(source / "store" / "results.csv")
     assert list(table.file) == list(stored.file)
     assert list(table.objective) == pytest.approx(list(stored.objective))
     for name in stored.file:
-        assert (folder / "store" / name).read_bytes() == (STORED / "store" / name).read_bytes()
+        assert (folder / "store" / name).read_bytes() == (source / "store" / name).read_bytes()

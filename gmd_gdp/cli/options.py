@@ -77,8 +77,7 @@ class StormOptions(NamedTuple):
         About("Storm", "E N", "The mean field in V/km. Without it, plan for the worst field."),
     ] = None
     support: Annotated[
-        str,
-        About("Storm", "SHAPE", "disc, inner:N, outer:N, inner:best, or '10,0;0,10;-10,0'."),
+        str, About("Storm", "SHAPE", "disc, inner:N, outer:N, inner:best, or '10,0;0,10;-10,0'.")
     ] = "disc"
 
     def storm(self) -> "Storm":

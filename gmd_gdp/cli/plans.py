@@ -100,8 +100,7 @@ def mitigate(
     start: Start = None,
     formulation: Formulation = Options.formulation,
     order: Annotated[
-        bool,
-        About("Output", None, "List the actions by worth, with the cost after each."),
+        bool, About("Output", None, "List the actions by worth, with the cost after each.")
     ] = False,
     jobs: Annotated[
         int | None, About("Cluster", "N", "Local processes. On large grids, up to four.")

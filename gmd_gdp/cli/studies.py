@@ -24,8 +24,7 @@ def compare(
     storm: StormOptions,
     terms: Terms,
     formulation: Annotated[
-        list[str] | None,
-        About("Method", "NAME", "May repeat. By default, all that are installed."),
+        list[str] | None, About("Method", "NAME", "May repeat. By default, all that are installed.")
     ] = None,
     driver: Annotated[
         list[str] | None, About("Method", "NAME", "May repeat. By default, all that apply.")

@@ -89,20 +89,16 @@ class Envelopes:
 
     def values(self, low: Array, high: Array) -> Array:
         """Of `data`, for a box."""
-        (w0, p0, q0, d0), (w1, p1, q1, d1) = (
-            np.split(low, self._splits),
-            np.split(high, self._splits),
-        )
+        w0, p0, q0, d0 = np.split(low, self._splits)
+        w1, p1, q1, d1 = np.split(high, self._splits)
         chords = np.column_stack(_chord(np.sqrt(w0), np.sqrt(w1)))
         (p_slope, p_rest), (q_slope, q_rest) = _chord(p0, p1), _chord(q0, q1)
         z, tap2 = self._impedance, self._tap_squared
         w0, w1 = w0[self._from_bus] / tap2, w1[self._from_bus] / tap2
         nearest = np.clip(0, p0, p1) ** 2 + np.clip(0, q0, q1) ** 2
         farthest = np.maximum(p0**2, p1**2) + np.maximum(q0**2, q1**2)
-        d0, d1 = (
-            np.maximum(d0, z * nearest / w1),
-            np.minimum(d1, z * farthest / np.maximum(w0, 1e-9)),
-        )
+        d0 = np.maximum(d0, z * nearest / w1)
+        d1 = np.minimum(d1, z * farthest / np.maximum(w0, 1e-9))
         # z (p² + q²) = w × drop: chords lie above the left, and McCormick's planes below the right.
         planes = [
             np.column_stack(

@@ -24,11 +24,9 @@ class Lifted(Representation):
     def add_variables(self) -> None:
         """With (2m) and (2o): w stands for v², between the parabola and its secant."""
         block, grid = self.block, self.grid
-        buses, branches, units = (
-            [b.id for b in grid.live_buses],
-            grid.live_branches,
-            grid.live_generators,
-        )
+        buses = [b.id for b in grid.live_buses]
+        branches = grid.live_branches
+        units = grid.live_generators
         block.v = Var(buses, bounds=lambda _, i: bounds.voltage(grid, i))
         block.w = Var(buses, bounds=lambda _, i: bounds.voltage(grid, i).squared)
         block.voltage_parabola = Constraint(buses, rule=lambda m, i: m.v[i] ** 2 <= m.w[i])

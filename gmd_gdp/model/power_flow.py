@@ -136,10 +136,8 @@ def _add_power_balance(form: Representation) -> None:
     `allowance` is one more reactive load: what is set aside for GIC loss, or that loss itself.
     """
     block, problem, refunds = form.block, form.problem, form.add_refunds()
-    block.real_balance, block.reactive_balance = (
-        Constraint(list(block.v)),
-        Constraint(list(block.v)),
-    )
+    block.real_balance = Constraint(list(block.v))
+    block.reactive_balance = Constraint(list(block.v))
     for bus in form.grid.live_buses:
         i = bus.id
         leaving = [

@@ -68,10 +68,8 @@ def mccormick_floors(v: Term, v_range: Range, current: Term, most: Term) -> tupl
 def _add_mccormick_envelope(model: Term, block: Term) -> None:
     block.product = Var(list(block.effective))
     for core in model.problem.network.cores:
-        current, v_range = (
-            block.effective[core.branch],
-            bounds.voltage(model.problem.grid, core.bus),
-        )
+        current = block.effective[core.branch]
+        v_range = bounds.voltage(model.problem.grid, core.bus)
         block.product[core.branch].bounds = 0, v_range.high * current.ub
         for floor in mccormick_floors(model.v[core.bus], v_range, current, current.ub):
             require(block, "mccormick", block.product[core.branch] >= floor)

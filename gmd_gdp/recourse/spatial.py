@@ -118,9 +118,7 @@ class SpatialSearch:
         data = np.append(self._envelopes.values(box.low, box.high), min(ceiling, 1e7))
         self.solves += 1
         return self._solver.solve(
-            np.append(data, self._scenarios),
-            cost=cost,
-            box=(self._quantities, box.low, box.high),
+            np.append(data, self._scenarios), cost=cost, box=(self._quantities, box.low, box.high)
         )
 
     def _relax(self, box: _Box) -> None:

@@ -44,10 +44,7 @@ _KEYS = (
 _TABLE_KEYS = {"case": _CASE_KEYS, "method": METHOD_KEYS}
 _COMMANDS = "solve", "mitigate", "compare"
 _NOT_FOR_MITIGATE = {*_OPTION_KEYS, "recover"} - {*MitigateArguments.__annotations__}
-_NUMBER_LISTS = (
-    *("mean", "relative_mean"),
-    *("blocker_sites", "switchable_generators"),
-)
+_NUMBER_LISTS = (*("mean", "relative_mean"), *("blocker_sites", "switchable_generators"))
 
 Settings = Mapping[str, Any]
 

@@ -78,10 +78,8 @@ class Ambiguity(ABC):
             row = costs.argmin() if self.moment_names and costs.max() < np.inf else costs.argmax()
             return Distribution.of(fields[[row]], np.ones(1), costs[row], 0 * moments[row])
         if only is not None and np.array_equal(fields, self.support.corners):
-            weights, multipliers = (
-                only,
-                np.asarray(np.linalg.lstsq(moments, costs - only @ costs)[0], float),
-            )
+            weights = only
+            multipliers = np.asarray(np.linalg.lstsq(moments, costs - only @ costs)[0], float)
         else:
             is_capped = np.isin(self.moment_names, self.capped_moments)
             weights, multipliers = _moment_problem(costs, moments, is_capped)

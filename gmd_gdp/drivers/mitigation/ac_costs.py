@@ -66,10 +66,8 @@ class AcCosts:
         cost = ac.costs.total
         # A further start can only lower a cost, but further fields can raise it.
         self.known[topology] = cost if ac.fields else min(cost, self.known.get(topology, math.inf))
-        worst, is_refined = (
-            self.pricing.sensitivities().distribution,
-            self.pricing.is_refined(topology),
-        )
+        worst = self.pricing.sensitivities().distribution
+        is_refined = self.pricing.is_refined(topology)
         return Candidate(
             topology,
             cost,

@@ -109,11 +109,9 @@ class Estimator:
             at._replace(bus_prices=at.bus_prices.real + 1j * prices.reactive)
             for at in sensitivities.points
         ]
-        first_order, charging, flows = (
-            self._switch_prices(centre, smooth),
-            np.zeros(len(closed)),
-            [],
-        )
+        first_order = self._switch_prices(centre, smooth)
+        charging = np.zeros(len(closed))
+        flows = []
         for share, point, _ in smooth:
             charging += share * self._charging * lit * (at_ends * point.vm[self._ends] ** 2).sum(1)
             voltage = phasors(point.vm, 0.0 if point.va_deg is None else point.va_deg)

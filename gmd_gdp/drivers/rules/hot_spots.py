@@ -114,9 +114,7 @@ class HotSpots(Rule):
         return said
 
     def _too_hot(self, topology: Topology) -> str:
-        cores, hot = (
-            self._problem.network.cores,
-            self._hotter_than(self._limit, self._amps(topology)),
-        )
+        cores = self._problem.network.cores
+        hot = self._hotter_than(self._limit, self._amps(topology))
         units = some_of(f"{cores[core].branch} ({peak:.1f} °C)" for core, peak in hot)
         return units and f"transformer{'s' * (len(hot) > 1)} {units}"

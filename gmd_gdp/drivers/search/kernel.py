@@ -329,10 +329,8 @@ def _can_float(ports: Ports, scratch: Scratch, field: Array) -> bool:
             drop, limit = 0.0, ports.drop_limits[edge]
             for column in range(len(field)):
                 drop += drops[edge, column] * field[column]
-            tail, head = (
-                _root(parent, ports.dc_ends[edge, 0]),
-                _root(parent, ports.dc_ends[edge, 1]),
-            )
+            tail = _root(parent, ports.dc_ends[edge, 0])
+            head = _root(parent, ports.dc_ends[edge, 1])
             across = drop + shift[tail] - shift[head]
             if abs(across) > limit + 1e-6:
                 if tail == head:

@@ -141,8 +141,7 @@ class _Parser:
                 return
             piece = next(self._pieces, None)
         raise self.case.error(
-            table.line,
-            f"mpc.{table.name} is never closed with `{closer}`. Is the file cut short?",
+            table.line, f"mpc.{table.name} is never closed with `{closer}`. Is the file cut short?"
         )
 
     def _cells(self, line: int, tokens: list[str]) -> list[str]:

@@ -31,11 +31,7 @@ _MILE_KM = 1.609344
 
 @collector_paused()
 def attach_gic(
-    grid: Grid,
-    path: File,
-    *,
-    ynyn_as_auto: bool = False,
-    raw_ids: RawIds | None = None,
+    grid: Grid, path: File, *, ynyn_as_auto: bool = False, raw_ids: RawIds | None = None
 ) -> Grid:
     """The grid with the dc data of a `.gic` file in place of any that it had.
 

@@ -57,10 +57,8 @@ class Allowance(Recourse):
         self, master: Term, amps: Array, evaluate: Callable[[], Evaluation]
     ) -> Array:
         """At the master's own first stage, the damage is known in closed form."""
-        damage, multipliers = (
-            relaxed_damage(master, current_value, amps),
-            solved_multipliers(master),
-        )
+        damage = relaxed_damage(master, current_value, amps)
+        multipliers = solved_multipliers(master)
         if self.problem.options.subproblem == "kkt":
             return worst_field_by_kkt(self.problem, damage, multipliers)
         return self.problem.ambiguity.next_scenario(damage, multipliers)
