@@ -15,6 +15,7 @@ from casadi_stress import COLD, CasadiStress, warm_options
 from processes import DATA, header, money, row, verdict
 
 import gmd_gdp as gmd
+from gmd_gdp.grid.dc import dc_network
 from gmd_gdp.grid.equipment import Branch
 from gmd_gdp.grid.topology import Topology
 from gmd_gdp.recourse.exact.local_ac import WARM
@@ -49,7 +50,9 @@ def walk(solve, first, rounds):
 
 def warm_solves(grid, rounds):
     solver, peer = StressSolver(grid, Options()), CasadiStress(grid)
-    losses = solver.losses(Topology()).mvar(np.array(FIELDS, dtype=float)) / grid.base_mva
+    network = dc_network(grid)
+    amps = np.abs(np.array(FIELDS) @ solver.amps(Topology()).T)
+    losses = network.losses_mvar(amps) / grid.base_mva
     loss_of = dict(zip(FIELDS, losses, strict=True))
     first = peer.solver(COLD)(losses[0])[1]
 
